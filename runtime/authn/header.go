@@ -1,0 +1,115 @@
+package authn
+
+import (
+	"encoding/base64"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/jwtguard/jwtguard/internal/claims"
+)
+
+// header is a token's first segment, found acceptable.
+type header struct {
+	segment  string
+	alg, kid string
+}
+
+func (c *config) readHeader(segment string) (*header, error) {
+	text, ok := decodeSegment(segment)
+	if !ok {
+		return nil, fmt.Errorf("%w: the header is not base64url", ErrTokenInvalid)
+	}
+	object, err := claims.ParseObject(text, c.maxDepth)
+	if err != nil {
+		return nil, fmt.Errorf("%w: the header is %w", ErrTokenInvalid, err)
+	}
+	var alg, kid, typ claims.Value
+	for name, value := range object.Members {
+		switch name {
+		case "alg":
+			alg = value
+		case "kid":
+			kid = value
+		case "typ":
+			typ = value
+		case "crit":
+			return nil, fmt.Errorf("%w: the header's crit demands an extension, and none is supported", ErrTokenInvalid)
+		}
+	}
+	if !alg.IsString() {
+		return nil, fmt.Errorf("%w: the header names no algorithm", ErrTokenInvalid)
+	}
+	if err := c.checkType(identifier(typ)); err != nil {
+		return nil, err
+	}
+	return &header{segment: strings.Clone(segment), alg: identifier(alg), kid: identifier(kid)}, nil
+}
+
+// checkType keeps kinds of token apart, as RFC 8725 asks.
+func (c *config) checkType(typ string) error {
+	plain := func(typ string) string { return strings.TrimPrefix(strings.ToLower(typ), "application/") }
+	got := plain(typ)
+	switch {
+	case c.tokenType != "" && got != plain(c.tokenType):
+		return fmt.Errorf("%w: its typ is %.40q and must be %q", ErrTokenInvalid, typ, c.tokenType)
+	case c.tokenType == "" && strings.HasSuffix(got, "+jwt") && got != "at+jwt":
+		return fmt.Errorf("%w: its typ is %.40q, which is not an access token; authn.WithType accepts another kind", ErrTokenInvalid, typ)
+	}
+	return nil
+}
+
+// knownHeaders remembers the headers of the last few keys' tokens. Only verified
+// tokens add to it, so junk cannot push them out.
+type knownHeaders struct {
+	list atomic.Pointer[[]*header]
+}
+
+const (
+	maxKnownHeaders     = 8
+	maxKnownHeaderBytes = 4 << 10
+)
+
+func (k *knownHeaders) all() []*header {
+	if list := k.list.Load(); list != nil {
+		return *list
+	}
+	return nil
+}
+
+func (k *knownHeaders) find(segment string) *header {
+	for _, h := range k.all() {
+		if h.segment == segment {
+			return h
+		}
+	}
+	return nil
+}
+
+// add may lose an entry to a concurrent add, which costs one more parse.
+func (k *knownHeaders) add(h *header) {
+	if len(h.segment) > maxKnownHeaderBytes {
+		return
+	}
+	old := k.all()
+	list := slices.Concat([]*header{h}, old[:min(len(old), maxKnownHeaders-1)])
+	k.list.Store(&list)
+}
+
+var strictBase64 = base64.RawURLEncoding.Strict()
+
+// appendSegment accepts one spelling only: no padding, no stray bits, and none
+// of the line breaks that encoding/base64 skips.
+func appendSegment(buffer []byte, segment string) ([]byte, bool) {
+	// The decoder only reads its input, so the string need not be copied.
+	decoded, err := strictBase64.AppendDecode(buffer, unsafe.Slice(unsafe.StringData(segment), len(segment)))
+	return decoded, err == nil && strictBase64.EncodedLen(len(decoded)-len(buffer)) == len(segment)
+}
+
+func decodeSegment(segment string) (string, bool) {
+	decoded, ok := appendSegment(nil, segment)
+	// Nothing else refers to decoded, so it can become the string.
+	return unsafe.String(unsafe.SliceData(decoded), len(decoded)), ok
+}

@@ -1,0 +1,216 @@
+package authn
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/jwtguard/jwtguard/internal/claims"
+)
+
+// Option configures a [Verifier] or a [Signer]. One list can serve both: each
+// uses the options that concern it.
+type Option func(*config) error
+
+type config struct {
+	now       func() time.Time
+	issuer    string
+	audiences []string
+	tokenType string
+	ttl       time.Duration
+	leeway    time.Duration
+
+	maxTokenBytes, maxDepth, cacheBytes int
+
+	allowNoExpiry, skipAudience bool
+	required                    []requiredClaim
+	requiredTraits              Traits
+	mismatchLog                 *slog.Logger
+
+	subjectPaths, rolePaths, scopePaths, permissionPaths []claims.Path
+
+	rolePrefix  string
+	jsonSubject bool
+}
+
+type requiredClaim struct {
+	path   claims.Path
+	values []string
+}
+
+func newConfig(options []Option) (*config, error) {
+	c := &config{
+		now:           time.Now,
+		ttl:           30 * time.Minute,
+		leeway:        30 * time.Second,
+		maxTokenBytes: 64 << 10,
+		maxDepth:      64,
+		cacheBytes:    64 << 20,
+	}
+	for _, option := range options {
+		if option == nil {
+			return nil, errors.New("authn: an option is nil")
+		}
+		if err := option(c); err != nil {
+			return nil, fmt.Errorf("authn: %w", err)
+		}
+	}
+	c.defaultPaths(&c.subjectPaths, []string{"sub"}, "id")
+	c.defaultPaths(&c.rolePaths, []string{"role", "roles"}, "role", "roles")
+	c.defaultPaths(&c.scopePaths, []string{"scope", "scp"})
+	c.defaultPaths(&c.permissionPaths, []string{"permissions"}, "permissions")
+	return c, nil
+}
+
+func (c *config) defaultPaths(paths *[]claims.Path, topLevel []string, inSubject ...string) {
+	if *paths != nil {
+		return
+	}
+	for _, name := range topLevel {
+		*paths = append(*paths, claims.Path{name})
+	}
+	if c.jsonSubject {
+		for _, name := range inSubject {
+			*paths = append(*paths, claims.Path{"sub", name})
+		}
+	}
+}
+
+func require(ok bool, fault string) error {
+	if ok {
+		return nil
+	}
+	return errors.New(fault)
+}
+
+// WithIssuer names the issuer: a signer writes it as "iss", and a verifier
+// refuses any other.
+func WithIssuer(issuer string) Option {
+	return func(c *config) error {
+		c.issuer = issuer
+		return require(issuer != "", "WithIssuer got an empty issuer; check the setting that it comes from")
+	}
+}
+
+// WithAudience names this service: a signer writes "aud", and a verifier
+// requires one of these names in it. Without this option a verifier refuses
+// every token that has an audience, since it is meant for someone else.
+func WithAudience(audiences ...string) Option {
+	return func(c *config) error {
+		c.audiences = append(c.audiences, audiences...)
+		return require(len(audiences) > 0 && !slices.Contains(audiences, ""),
+			"WithAudience got an empty audience; check the setting that it comes from")
+	}
+}
+
+// WithType sets the "typ" header that a signer writes and a verifier requires,
+// which keeps kinds of token apart. Name your own kinds like "invite+jwt":
+// without this option a verifier refuses every "+jwt" type but "at+jwt".
+func WithType(typ string) Option {
+	return func(c *config) error {
+		c.tokenType = typ
+		return require(typ != "", "WithType got an empty type")
+	}
+}
+
+// WithTTL sets how long a signer's tokens last. The default is 30 minutes.
+func WithTTL(ttl time.Duration) Option {
+	return func(c *config) error {
+		c.ttl = ttl
+		return require(ttl >= time.Second, "WithTTL needs at least a second, such as 30*time.Minute")
+	}
+}
+
+// WithLeeway sets how far clocks may differ. A token is accepted for this long
+// after it expires. The default is 30 seconds.
+func WithLeeway(leeway time.Duration) Option {
+	return func(c *config) error {
+		c.leeway = leeway
+		return require(leeway >= 0, "WithLeeway needs a duration of zero or more")
+	}
+}
+
+// WithClock replaces time.Now.
+func WithClock(now func() time.Time) Option {
+	return func(c *config) error {
+		c.now = now
+		return require(now != nil, "WithClock got a nil clock")
+	}
+}
+
+// WithMaxTokenBytes sets the size of the largest token. The default is 64 KiB.
+func WithMaxTokenBytes(n int) Option {
+	return func(c *config) error {
+		c.maxTokenBytes = n
+		return require(n > 0, "WithMaxTokenBytes needs a positive size")
+	}
+}
+
+// WithMaxClaimDepth sets how deeply claims may nest. The default is 64.
+func WithMaxClaimDepth(n int) Option {
+	return func(c *config) error {
+		c.maxDepth = n
+		// encoding/json stops at 10,000.
+		return require(n > 0 && n <= 10000, "WithMaxClaimDepth needs a depth from 1 to 10000")
+	}
+}
+
+// WithCacheBytes bounds the memory in which a verifier remembers good tokens, to
+// skip their signature check. The default is 64 MiB; 0 turns the cache off.
+func WithCacheBytes(n int) Option {
+	return func(c *config) error {
+		c.cacheBytes = n
+		return require(n >= 0, "WithCacheBytes needs a size of zero or more")
+	}
+}
+
+// RequireClaim makes a verifier refuse a token unless the claim at path equals,
+// or as an array contains, one of the values.
+func RequireClaim(path string, values ...string) Option {
+	return func(c *config) error {
+		parsed, err := claims.ParsePath(path)
+		if err != nil {
+			return fmt.Errorf("RequireClaim: %w", err)
+		}
+		c.required = append(c.required, requiredClaim{parsed, slices.Clone(values)})
+		return require(len(values) > 0 && !slices.Contains(values, ""), "RequireClaim got an empty value for "+path)
+	}
+}
+
+// RequireBinding makes a verifier refuse tokens that are not bound to at least
+// these traits. A binding that a token does carry is checked in any case.
+func RequireBinding(traits Traits) Option {
+	return func(c *config) error {
+		c.requiredTraits = traits
+		return nil
+	}
+}
+
+// InsecureLogBindingMismatch makes a verifier log a client mismatch and let the
+// request pass, so a stolen token works. Use it to see what binding would refuse.
+func InsecureLogBindingMismatch(logger *slog.Logger) Option {
+	return func(c *config) error {
+		c.mismatchLog = logger
+		return require(logger != nil, "InsecureLogBindingMismatch got a nil logger")
+	}
+}
+
+// InsecureAllowNoExpiry accepts tokens with no "exp". Once stolen, such a token
+// works until its key is retired.
+func InsecureAllowNoExpiry() Option {
+	return func(c *config) error {
+		c.allowNoExpiry = true
+		return nil
+	}
+}
+
+// InsecureSkipAudienceCheck accepts tokens for any audience, so a token that the
+// issuer gave to another service works here too.
+func InsecureSkipAudienceCheck() Option {
+	return func(c *config) error {
+		c.skipAudience = true
+		return nil
+	}
+}

@@ -1,0 +1,246 @@
+package authn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Verifier checks tokens locally. It is an [Authenticator], and safe for
+// concurrent use.
+type Verifier struct {
+	keys    KeySource
+	fixed   bool // the keys never change
+	cfg     *config
+	headers knownHeaders
+	cache   *tokenCache
+}
+
+// NewVerifier returns a verifier that accepts tokens signed with keys: one
+// [*Key], a [KeySet] or a source that changes. It requires "exp", allows clocks
+// to differ by 30 seconds, and refuses tokens meant for another audience.
+func NewVerifier(keys KeySource, options ...Option) (*Verifier, error) {
+	cfg, err := newConfig(options)
+	if err != nil {
+		return nil, err
+	}
+	if cfg.skipAudience && len(cfg.audiences) > 0 {
+		return nil, errors.New("authn: WithAudience and InsecureSkipAudienceCheck contradict each other; drop one")
+	}
+	if keys, err = checkSource(keys); err != nil {
+		return nil, err
+	}
+	_, fixed := keys.(KeySet)
+	return &Verifier{keys: keys, fixed: fixed, cfg: cfg, cache: newTokenCache(cfg.cacheBytes)}, nil
+}
+
+var errNoToken = fmt.Errorf("%w: the request has no access token where the guard looks for one", ErrTokenMissing)
+
+// Authenticate verifies the access token and its binding to the client.
+func (v *Verifier) Authenticate(ctx context.Context, creds Credentials) (Result, error) {
+	p, err := v.Verify(ctx, creds.Access)
+	if err != nil {
+		return Result{}, err
+	}
+	if err := v.checkBinding(p, creds.Client); err != nil {
+		if v.cfg.mismatchLog == nil {
+			return Result{}, err
+		}
+		v.cfg.mismatchLog.WarnContext(ctx, "client mismatch allowed", "subject", p.subject, "cause", err)
+	}
+	return Result{Principal: p}, nil
+}
+
+func (v *Verifier) checkBinding(p *Principal, client Client) error {
+	if want := v.cfg.requiredTraits; want != 0 {
+		if got, _, _ := p.binding.split(); got&want != want {
+			return fmt.Errorf("%w: the token is bound to %s, and %s is required; issue it with authn.Bind", ErrClientMismatch, got, want)
+		}
+	}
+	return p.binding.Check(client)
+}
+
+// Verify checks a token's signature and claims. It sees no client, so it cannot
+// check a binding; for a request, use [Verifier.Authenticate]. Only a token that
+// is otherwise good gives [ErrTokenExpired].
+func (v *Verifier) Verify(ctx context.Context, token string) (*Principal, error) {
+	if token == "" {
+		return nil, errNoToken
+	}
+	if len(token) > v.cfg.maxTokenBytes {
+		return nil, fmt.Errorf("%w (it has %d; authn.WithMaxTokenBytes raises the limit)",
+			ErrTokenInvalid.WithMessage(fmt.Sprintf("The token is larger than the limit of %d bytes.", v.cfg.maxTokenBytes)), len(token))
+	}
+	hash := v.cache.hash(token)
+	proof, cached := v.cache.get(hash, token)
+	if cached = cached && v.inForce(ctx, proof); !cached {
+		var err error
+		if proof, err = v.prove(ctx, token); err != nil {
+			return nil, err
+		}
+	}
+	if err := v.checkTimes(proof.principal); err != nil {
+		return nil, err
+	}
+	if !cached {
+		v.cache.put(hash, token, proof)
+	}
+	return proof.principal, nil
+}
+
+// proof is all that is known of a token for as long as its key stays in force.
+type proof struct {
+	principal *Principal
+	key       *Key
+	kid       string
+}
+
+func (v *Verifier) inForce(ctx context.Context, p proof) bool {
+	if v.fixed {
+		return true
+	}
+	keys, err := v.keys.Keys(ctx, p.kid)
+	return err == nil && slices.Contains(keys, p.key) && (p.kid == "" || p.key.id == idFor(keys, p.kid))
+}
+
+// prove makes every check that does not depend on the time. It reads no claim
+// before the signature has verified.
+func (v *Verifier) prove(ctx context.Context, token string) (proof, error) {
+	headerSegment, rest, _ := strings.Cut(token, ".")
+	payloadSegment, signatureSegment, ok := strings.Cut(rest, ".")
+	if !ok {
+		return proof{}, fmt.Errorf("%w: it is not a JWT of three dot-separated parts; check the token source's header and scheme", ErrTokenInvalid)
+	}
+	h := v.headers.find(headerSegment)
+	known := h != nil
+	if !known {
+		var err error
+		if h, err = v.cfg.readHeader(headerSegment); err != nil {
+			return proof{}, err
+		}
+	}
+	signature, ok := appendSegment(nil, signatureSegment)
+	if !ok {
+		return proof{}, fmt.Errorf("%w: the signature is not base64url", ErrTokenInvalid)
+	}
+	key, err := v.findSigner(ctx, h, token[:len(token)-len(signatureSegment)-1], signature)
+	if err != nil {
+		return proof{}, err
+	}
+	if !known {
+		v.headers.add(h)
+	}
+	payload, ok := decodeSegment(payloadSegment)
+	if !ok {
+		return proof{}, fmt.Errorf("%w: the payload is not base64url", ErrTokenInvalid)
+	}
+	var standard standardClaims
+	p, err := v.cfg.readPrincipal(payload, &standard)
+	if err != nil {
+		return proof{}, err
+	}
+	if err := v.cfg.checkClaims(&standard); err != nil {
+		return proof{}, err
+	}
+	return proof{principal: p, key: key, kid: h.kid}, nil
+}
+
+func (v *Verifier) findSigner(ctx context.Context, h *header, input string, signature []byte) (*Key, error) {
+	keys, err := v.keys.Keys(ctx, h.kid)
+	if err != nil {
+		return nil, fmt.Errorf("%w: getting the keys: %w", ErrUnavailable, err)
+	}
+	if len(keys) == 0 {
+		return nil, fmt.Errorf("%w: the key source has no keys", ErrUnavailable)
+	}
+	id := idFor(keys, h.kid)
+	var named, tried *Key
+	for _, key := range keys {
+		if key == nil || h.kid != "" && key.id != id {
+			continue
+		}
+		if named = key; key.Algorithm() != h.alg {
+			continue
+		}
+		if err := key.Err(); err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
+		}
+		if tried = key; key.verify(input, signature) {
+			return key, nil
+		}
+	}
+	switch {
+	case tried != nil:
+		return nil, fmt.Errorf("%w: the signature does not match the %s; check that the issuer signs with the same one", ErrTokenInvalid, tried)
+	case named != nil:
+		return nil, fmt.Errorf("%w: its alg is %.20q, but the key is for %s; load the key with the issuer's algorithm",
+			ErrTokenInvalid, h.alg, named.Algorithm())
+	}
+	return nil, fmt.Errorf("%w: no key has the id %.64q; add the issuer's current key", ErrTokenInvalid, h.kid)
+}
+
+// idFor returns the id of the keys that may check a token which names kid.
+func idFor(keys []*Key, kid string) string {
+	if slices.ContainsFunc(keys, func(k *Key) bool { return k != nil && k.id == kid }) {
+		return kid
+	}
+	return ""
+}
+
+func (v *Verifier) checkTimes(p *Principal) error {
+	now := v.cfg.now()
+	if p.notBefore != 0 && now.Add(v.cfg.leeway).Unix() < p.notBefore {
+		return fmt.Errorf("%w: it is not valid before %s; check the clocks", ErrTokenInvalid, stamp(p.notBefore))
+	}
+	if p.expiresAt != 0 && now.Add(-v.cfg.leeway).Unix() >= p.expiresAt {
+		return fmt.Errorf("%w: it expired at %s", ErrTokenExpired, stamp(p.expiresAt))
+	}
+	return nil
+}
+
+func stamp(seconds int64) string { return time.Unix(seconds, 0).UTC().Format(time.RFC3339) }
+
+func (c *config) checkClaims(s *standardClaims) error {
+	if s.exp == "" && !c.allowNoExpiry {
+		return fmt.Errorf("%w: it has no exp; have the issuer set one, or pass authn.InsecureAllowNoExpiry", ErrTokenInvalid)
+	}
+	if c.issuer != "" && (!s.iss.IsString() || identifier(s.iss) != c.issuer) {
+		return fmt.Errorf("%w: its issuer is %.200q and must be exactly %q", ErrTokenInvalid, identifier(s.iss), c.issuer)
+	}
+	if err := c.checkAudience(s); err != nil {
+		return err
+	}
+	for _, required := range c.required {
+		if !slices.ContainsFunc(required.values, s.at(required.path).Has) {
+			return fmt.Errorf("%w: claim %s must be one of %q", ErrTokenInvalid, required.path, required.values)
+		}
+	}
+	return nil
+}
+
+func (c *config) checkAudience(s *standardClaims) error {
+	if c.skipAudience {
+		return nil
+	}
+	var addressed, toUs bool
+	if s.aud != "null" {
+		for item := range s.aud.Items {
+			if !item.IsString() {
+				return fmt.Errorf("%w: aud must be a string or an array of strings", ErrTokenInvalid)
+			}
+			name := identifier(item)
+			addressed = addressed || name != ""
+			toUs = toUs || slices.Contains(c.audiences, name)
+		}
+	}
+	switch {
+	case len(c.audiences) == 0 && addressed:
+		return fmt.Errorf("%w: it is meant for %.200q; if that is this service, say so with authn.WithAudience", ErrTokenInvalid, Value{s.aud}.Strings())
+	case len(c.audiences) > 0 && !toUs:
+		return fmt.Errorf("%w: its audience is %.200q and must include one of %q", ErrTokenInvalid, Value{s.aud}.Strings(), c.audiences)
+	}
+	return nil
+}
