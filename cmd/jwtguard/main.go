@@ -1,0 +1,18 @@
+// Command jwtguard writes the Gin wiring for handlers that carry //jwt:
+// directives, and reports on the policy that they make up.
+//
+//	//go:generate go tool jwtguard ./...
+//
+// Run "jwtguard help" for the commands, and "jwtguard help directives" for the grammar.
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/jwtguard/jwtguard/cmd/jwtguard/internal/cli"
+)
+
+func main() {
+	os.Exit(cli.Main(context.Background(), os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
