@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -46,4 +47,38 @@ func tooDeep(text string, maxDepth int) bool {
 		}
 	}
 	return true
+}
+
+// Overflows reports whether v holds a number too large for a float64, which
+// makes encoding/json, and so golang-jwt, refuse the whole token.
+func (v Value) Overflows() bool {
+	if v.IsString() || !mayOverflow(string(v)) {
+		return false
+	}
+	if v.IsNumber() {
+		_, err := strconv.ParseFloat(string(v), 64)
+		return err != nil
+	}
+	found := false
+	gjson.Parse(string(v)).ForEach(func(_, inner gjson.Result) bool {
+		found = Value(inner.Raw).Overflows()
+		return !found
+	})
+	return found
+}
+
+// mayOverflow looks for what such a number needs: an exponent, or over 300 digits.
+func mayOverflow(text string) bool {
+	digits := 0
+	for _, c := range []byte(text) {
+		switch {
+		case c-'0' <= 9 && digits < 300:
+			digits++
+		case digits == 300, digits > 0 && c|0x20 == 'e':
+			return true
+		default:
+			digits = 0
+		}
+	}
+	return false
 }

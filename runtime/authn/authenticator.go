@@ -39,6 +39,11 @@ type Result struct {
 	Renewed *Tokens
 }
 
+// LogValue keeps the tokens out of logs.
+func (r Result) LogValue() slog.Value {
+	return slog.GroupValue(slog.String("subject", r.Principal.Subject()), slog.Bool("renewed", r.Renewed != nil))
+}
+
 // Tokens are what a login or a renewal gives the client. Their lifetimes are
 // relative, so they hold on a machine whose clock differs.
 type Tokens struct {

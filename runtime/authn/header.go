@@ -26,6 +26,9 @@ func (c *config) readHeader(segment string) (*header, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: the header is %w", ErrTokenInvalid, err)
 	}
+	if object.Overflows() {
+		return nil, errOverflow
+	}
 	var alg, kid, typ claims.Value
 	for name, value := range object.Members {
 		switch name {

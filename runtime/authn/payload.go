@@ -14,6 +14,8 @@ import (
 // maxSeconds is in the year 5138. A time past it was written in milliseconds.
 const maxSeconds = 1e11
 
+var errOverflow = fmt.Errorf("%w: it holds a number too large for a float64; the issuer must write that as a string", ErrTokenInvalid)
+
 // standardClaims holds the top-level claims with a fixed meaning, so that one
 // pass over the payload finds them all.
 type standardClaims struct {
@@ -76,6 +78,9 @@ func (c *config) readPrincipal(payload string, standard *standardClaims) (*Princ
 	}
 	standard.all = all
 	for name, value := range all.Members {
+		if value.Overflows() {
+			return nil, errOverflow
+		}
 		if slot := standard.slot(name); slot != nil {
 			*slot = value
 		}
