@@ -1,0 +1,149 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+// statusClientLeft is nginx's status for it. Nobody receives it but the observers.
+const statusClientLeft = 499
+
+func (g *Gateway) newProxy() *httputil.ReverseProxy {
+	return &httputil.ReverseProxy{
+		Rewrite:        func(r *httputil.ProxyRequest) { exchangeOf(r.In).rewrite(r.Out) },
+		ModifyResponse: func(r *http.Response) error { exchangeOf(r.Request).relay(r); return nil },
+		ErrorHandler:   func(_ http.ResponseWriter, r *http.Request, err error) { exchangeOf(r).fail(err) },
+		ErrorLog:       slog.NewLogLogger(g.cfg.log().Handler(), slog.LevelWarn),
+		BufferPool:     new(buffers),
+		// It ignores HTTP_PROXY, which would show assertions to a third party.
+		Transport: &http.Transport{
+			DialContext:           (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
+			TLSClientConfig:       g.cfg.tls,
+			TLSHandshakeTimeout:   10 * time.Second,
+			ForceAttemptHTTP2:     true,
+			ResponseHeaderTimeout: g.cfg.timeout,
+			ExpectContinueTimeout: time.Second,
+			DisableCompression:    true,
+			MaxIdleConnsPerHost:   1024,
+			IdleConnTimeout:       50 * time.Second,
+		},
+	}
+}
+
+func (x *exchange) forward() {
+	stream := newStream(x.out, x.cfg.timeout)
+	defer stream.finish()
+	r := x.in.WithContext(context.WithValue(x.in.Context(), exchangeKey{}, x))
+	if r.ContentLength != 0 {
+		r.Body = stream.body(r.Body)
+	}
+	completed := false
+	defer func() {
+		// The proxy panics when an upstream breaks off its body, and net/http then drops
+		// what it has buffered.
+		if !completed && x.decision.renewed {
+			stream.Flush()
+		}
+	}()
+	x.proxy.ServeHTTP(stream, r)
+	completed = true
+}
+
+// rewrite runs after hop-by-hop headers are gone, so a client's Connection header
+// cannot remove what it adds.
+func (x *exchange) rewrite(out *http.Request) {
+	target := x.upstream.url
+	out.URL.Scheme, out.URL.Host, out.URL.User = target.Scheme, target.Host, nil
+	out.URL.RawQuery = x.queryWithoutTokens()
+	if x.cfg.upstreamHost {
+		out.Host = ""
+	}
+	out.Trailer = nil
+	if !strings.EqualFold(out.Header.Get("Upgrade"), "websocket") {
+		// After an upgrade to h2c, further requests would pass unseen.
+		out.Header.Del("Upgrade")
+		out.Header.Del("Connection")
+	}
+	dropClaimedHeaders(out.Header, "")
+	x.setForwarded(out.Header)
+	switch {
+	case x.toCenter:
+		out.URL.Path, out.URL.RawPath = target.Path+strings.TrimPrefix(out.URL.Path, centerPrefix), ""
+	case x.auth != nil:
+		x.dropTokens(out.Header)
+		x.decision.assertion.addTo(out.Header)
+	}
+}
+
+func (x *exchange) relay(response *http.Response) {
+	if x.decision.preflight {
+		keepOnlyCORS(response)
+	}
+	if x.toCenter {
+		x.allowOrigin(response.Header)
+	}
+	x.decision.addTo(response.Header)
+	x.report(response.StatusCode)
+}
+
+// keepOnlyCORS stops a request that only dresses as a preflight from reading a
+// back end that has no guard and ignores the method.
+func keepOnlyCORS(response *http.Response) {
+	_ = response.Body.Close() // nothing more is wanted from it
+	response.Body, response.ContentLength, response.Trailer = http.NoBody, 0, nil
+	if response.StatusCode == http.StatusSwitchingProtocols {
+		response.StatusCode = http.StatusNoContent
+	}
+	for name := range response.Header {
+		if !strings.HasPrefix(name, "Access-Control-") && name != "Vary" && name != "Allow" {
+			delete(response.Header, name)
+		}
+	}
+}
+
+func (x *exchange) fail(err error) {
+	if errors.Is(x.in.Context().Err(), context.Canceled) {
+		x.log(slog.LevelDebug, "client left", err)
+		x.decision.status = statusClientLeft
+		x.sendDecision() // one that has only stopped sending still gets its renewal
+		return
+	}
+	refusal := errBadGateway
+	if x.toCenter {
+		refusal = authn.ErrUnavailable
+	} else if _, isNetwork := errors.AsType[*net.OpError](err); !isNetwork && isTimeout(err) {
+		refusal = errTimeout
+	}
+	x.refuse(fmt.Errorf("%w (%s: %w)", refusal, x.upstream.url.Host, err))
+}
+
+func isTimeout(err error) bool {
+	timeout, ok := errors.AsType[net.Error](err)
+	return ok && timeout.Timeout()
+}
+
+// buffers saves the proxy an allocation of 32 KiB for each response.
+type buffers struct {
+	pool sync.Pool
+}
+
+type buffer [32 << 10]byte
+
+func (b *buffers) Get() []byte {
+	if pooled, ok := b.pool.Get().(*buffer); ok {
+		return pooled[:]
+	}
+	return new(buffer)[:]
+}
+
+func (b *buffers) Put(used []byte) { b.pool.Put((*buffer)(used)) }
