@@ -7,6 +7,8 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/jwtguard/jwtguard/generator"
 )
 
 func setupHelp(*flag.FlagSet) action {
@@ -15,6 +17,10 @@ func setupHelp(*flag.FlagSet) action {
 			return printOverview(std.stdout)
 		}
 		topic := strings.Join(args, " ")
+		if topic == "directives" {
+			_, err := io.WriteString(std.stdout, generator.Grammar())
+			return err
+		}
 		cmd, ok := lookup(topic)
 		if !ok {
 			return usagef("no help on %q; the topics are directives, %s", topic, strings.Join(commandNames(), ", "))

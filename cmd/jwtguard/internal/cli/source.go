@@ -29,6 +29,9 @@ func (s *source) load(ctx context.Context, std streams, patterns []string) (gene
 	}
 	config := s.config
 	config.Patterns = patterns
+	if err := config.Validate(); err != nil {
+		return generator.Result{}, usageError(err.Error())
+	}
 	result, err := generator.Generate(ctx, config)
 	if err != nil {
 		return result, err

@@ -1,0 +1,148 @@
+// Package load asks the go command for packages, and gives their declarations types.
+package load
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"go/build"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/tools/go/packages"
+)
+
+// Config is the build to load.
+type Config struct {
+	Dir  string // absolute
+	Tags string
+}
+
+// Folder is a package that a pattern names.
+type Folder struct {
+	Dir        string
+	ImportPath string
+	LeftOut    []string // the paths of the files that this build leaves out
+}
+
+func (c Config) list(ctx context.Context, mode packages.LoadMode, patterns []string) ([]*packages.Package, error) {
+	config := &packages.Config{Context: ctx, Dir: c.Dir, Mode: mode | packages.NeedName | packages.NeedFiles}
+	if c.Tags != "" {
+		config.BuildFlags = []string{"-tags=" + c.Tags}
+	}
+	listed, err := packages.Load(config, patterns...)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	if err != nil {
+		message := err.Error()
+		if _, stderr, ok := strings.Cut(message, "stderr: "); ok {
+			message = stderr
+		}
+		return nil, fmt.Errorf("cannot list packages: %s", strings.TrimSpace(message))
+	}
+	return listed, nil
+}
+
+// List returns the folders that patterns name, in order of path. It compiles
+// nothing, and does not mind what is wrong inside a package.
+func (c Config) List(ctx context.Context, patterns []string) ([]Folder, error) {
+	listed, err := c.list(ctx, packages.NeedModule, patterns)
+	if err != nil {
+		return nil, err
+	}
+	if passed := c.passedOver(patterns, listed); len(passed) > 0 {
+		more, err := c.list(ctx, 0, passed)
+		if err != nil {
+			return nil, err
+		}
+		// One that has files in this build was passed over for an "ignore" in go.mod.
+		listed = append(listed, slices.DeleteFunc(more, func(p *packages.Package) bool { return len(p.GoFiles) > 0 || len(p.IgnoredFiles) == 0 })...)
+	}
+	var folders []Folder
+	var errs []error
+	for _, pkg := range listed {
+		switch {
+		case pkg.ID == "command-line-arguments":
+			errs = append(errs, errors.New("one file is generated for a whole package; name the folder, not its files"))
+		case len(pkg.Errors) > 0 && !hasGoFiles(pkg.Dir):
+			errs = append(errs, fmt.Errorf("%s; name a package, or ./... for all below this folder", strings.TrimSpace(pkg.Errors[0].Msg)))
+		default:
+			folders = append(folders, Folder{Dir: pkg.Dir, ImportPath: pkg.PkgPath, LeftOut: pkg.IgnoredFiles})
+		}
+	}
+	if len(listed) == 0 {
+		errs = append(errs, fmt.Errorf("no package matches %s; run jwtguard inside the module that has the handlers", strings.Join(patterns, " ")))
+	}
+	slices.SortFunc(folders, func(a, b Folder) int { return strings.Compare(filepath.ToSlash(a.Dir), filepath.ToSlash(b.Dir)) })
+	return folders, errors.Join(errs...)
+}
+
+func hasGoFiles(dir string) bool {
+	entries, _ := os.ReadDir(dir)
+	return slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return strings.HasSuffix(e.Name(), ".go") })
+}
+
+// passedOver finds the folders of Go files that a "/..." pattern covers and the
+// go command omits, as it does when the build leaves out all their files.
+func (c Config) passedOver(patterns []string, listed []*packages.Package) []string {
+	seen := map[string]bool{}
+	for _, pkg := range listed {
+		seen[pkg.Dir] = true
+	}
+	var passed []string
+	for _, root := range c.roots(patterns, listed) {
+		// A folder that cannot be read is the go command's to report.
+		_ = filepath.WalkDir(root+string(filepath.Separator), func(path string, entry fs.DirEntry, _ error) error {
+			if entry == nil {
+				return nil
+			}
+			if path = filepath.Clean(path); entry.IsDir() && path != root && outsidePattern(path) {
+				return fs.SkipDir
+			}
+			if dir := filepath.Dir(path); !entry.IsDir() && strings.HasSuffix(path, ".go") && !seen[dir] {
+				seen[dir] = true
+				passed = append(passed, dir)
+			}
+			return nil
+		})
+	}
+	return passed
+}
+
+func outsidePattern(dir string) bool {
+	if name := filepath.Base(dir); name[0] == '.' || name[0] == '_' || name == "testdata" || name == "vendor" {
+		return true
+	}
+	_, err := os.Stat(filepath.Join(dir, "go.mod"))
+	return err == nil
+}
+
+// roots returns the folders at which the wildcard patterns start.
+func (c Config) roots(patterns []string, listed []*packages.Package) []string {
+	var roots []string
+	for _, pattern := range patterns {
+		prefix, wild := strings.CutSuffix(filepath.ToSlash(pattern), "/...")
+		switch {
+		case wild && build.IsLocalImport(prefix):
+			roots = append(roots, filepath.Join(c.Dir, prefix))
+		case wild && filepath.IsAbs(prefix):
+			roots = append(roots, filepath.Clean(prefix))
+		case wild || pattern == "work":
+			for _, pkg := range listed {
+				if module := pkg.Module; module == nil || !module.Main {
+					continue
+				} else if below, ok := strings.CutPrefix(prefix, module.Path+"/"); ok {
+					roots = append(roots, filepath.Join(module.Dir, below))
+				} else if !wild || strings.HasPrefix(module.Path+"/", prefix+"/") {
+					roots = append(roots, module.Dir)
+				}
+			}
+		}
+	}
+	slices.Sort(roots)
+	return slices.Compact(roots)
+}

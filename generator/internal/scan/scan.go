@@ -1,0 +1,158 @@
+// Package scan reads a folder's Go files and finds what each directive stands
+// on. It needs no types, and it reads every file, whether the build has it or not.
+package scan
+
+import (
+	"fmt"
+	"go/ast"
+	"go/build/constraint"
+	"go/token"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/jwtguard/jwtguard/generator/internal/diag"
+	"github.com/jwtguard/jwtguard/generator/internal/directive"
+)
+
+// Folder is what to scan.
+type Folder struct {
+	Dir     string   // absolute
+	LeftOut []string // the paths of the files that this build leaves out
+	// ReadFile replaces os.ReadFile if it is not nil.
+	ReadFile func(path string) ([]byte, error)
+}
+
+// Package is a scanned folder.
+type Package struct {
+	Output Output
+	// Annotated says that some file has directives. If none does, the rest is unset.
+	Annotated bool
+	Name      string
+	// Files are those of this build, without the output, tests or function bodies.
+	Files []*ast.File
+	// Decls are the declarations of this build that have directives, in source order.
+	Decls []*Decl
+	// Names has the top-level names and the methods ("Type.Method") of every
+	// build, tests included: generated code must collide with none of them.
+	Names map[string]token.Pos
+	// Constraint says which builds have all the Decls. It is nil if all do.
+	Constraint constraint.Expr
+}
+
+// Decl is a function, method, type or package clause, with its directives.
+type Decl struct {
+	Place      directive.Place
+	Receiver   string // as written, for a method
+	Name       string
+	Pos, End   token.Pos // from the name to the end of the signature
+	File       *ast.File
+	Directives []directive.Directive
+}
+
+// String names d in a message.
+func (d *Decl) String() string {
+	switch {
+	case d.Place == directive.OnPackage:
+		return "package " + d.Name
+	case d.Receiver != "":
+		return d.Receiver + "." + d.Name
+	}
+	return d.Name
+}
+
+// Scan reads folder. The error is for a file that cannot be read.
+func Scan(folder Folder, faults *diag.List) (*Package, error) {
+	files, output, err := read(folder)
+	if err != nil {
+		return nil, err
+	}
+	pkg := &Package{Output: output}
+	for _, f := range files {
+		if directive.MayHold(f.source) {
+			f.parse(faults)
+			f.findDirectives(faults)
+			pkg.Annotated = pkg.Annotated || slices.ContainsFunc(f.decls, func(d *Decl) bool { return len(d.Directives) > 0 })
+		}
+	}
+	if !pkg.Annotated {
+		return pkg, nil
+	}
+	for _, f := range files {
+		if f.syntax == nil {
+			f.parse(faults)
+		}
+	}
+	pkg.gather(files, faults)
+	pkg.reconcile(files, faults)
+	return pkg, nil
+}
+
+func read(folder Folder) ([]*file, Output, error) {
+	readFile := folder.ReadFile
+	if readFile == nil {
+		readFile = os.ReadFile
+	}
+	entries, err := os.ReadDir(folder.Dir)
+	if err != nil {
+		return nil, Output{}, err
+	}
+	var files []*file
+	output := Output{Path: filepath.Join(folder.Dir, OutputName)}
+	for _, entry := range entries {
+		name := entry.Name()
+		if !strings.HasSuffix(name, ".go") || entry.IsDir() && name != OutputName {
+			continue
+		}
+		f := &file{path: filepath.Join(folder.Dir, name), test: strings.HasSuffix(name, "_test.go"), hidden: name[0] == '.' || name[0] == '_'}
+		f.leftOut = f.hidden || slices.Contains(folder.LeftOut, f.path)
+		if f.source, err = readFile(f.path); err != nil {
+			if f.hidden {
+				continue // such as an editor's lock, which is a link to nothing
+			}
+			return nil, Output{}, fmt.Errorf("cannot look for directives: %w", err)
+		}
+		if name == OutputName {
+			if output.adopt(f.source); !output.Foreign {
+				continue
+			}
+		}
+		files = append(files, f)
+	}
+	return files, output, nil
+}
+
+// gather takes the package's name from an annotated file, and then its files and names.
+func (p *Package) gather(files []*file, faults *diag.List) {
+	for _, f := range files {
+		for _, d := range f.decls {
+			if len(d.Directives) == 0 || !f.inBuild() {
+				continue
+			}
+			if p.Name == "" {
+				p.Name = f.syntax.Name.Name
+			}
+			if f.syntax.Name.Name != p.Name {
+				faults.Addf(f.syntax.Name.Pos(), "the folder also holds package %s (%s); give each package a folder of its own", p.Name, faults.Where(p.Decls[0].File.Package))
+				break
+			}
+			p.Decls = append(p.Decls, d)
+		}
+	}
+	p.Names = map[string]token.Pos{}
+	for _, f := range files {
+		if f.syntax.Name.Name != p.Name || f.inNoBuild() {
+			continue
+		}
+		f.declare(p.Names)
+		if f.inBuild() {
+			p.Files = append(p.Files, f.syntax)
+		}
+	}
+}
+
+// InBuild reports whether pos lies in one of Files.
+func (p *Package) InBuild(pos token.Pos) bool {
+	return slices.ContainsFunc(p.Files, func(f *ast.File) bool { return f.FileStart <= pos && pos <= f.FileEnd })
+}
