@@ -14,5 +14,8 @@ import (
 )
 
 func main() {
+	if cli.CalledByVet(os.Args[1:]) {
+		cli.Vet()
+	}
 	os.Exit(cli.Main(context.Background(), os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }

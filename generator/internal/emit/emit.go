@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"fmt"
 	"go/types"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,10 +27,11 @@ func File(plan *check.Plan) ([]byte, error) {
 		return nil, nil
 	}
 	f := &file{plan: plan, out: jen.NewFile(plan.Package), imports: map[string]string{}}
-	f.out.HeaderComment(scan.Header)
+	header := scan.Header
 	if plan.Constraint != nil {
-		f.out.HeaderComment("//go:build " + plan.Constraint.String())
+		header += "\n\n//go:build " + plan.Constraint.String()
 	}
+	f.out.HeaderComment(header)
 	// Ours come first, so that an import of the user's never takes their names.
 	f.reserve(check.GinPath, "gin")
 	f.reserve(check.GuardPath, "guard")
@@ -49,7 +51,15 @@ func File(plan *check.Plan) ([]byte, error) {
 	if err := f.out.Render(&text); err != nil {
 		return nil, fmt.Errorf("generating package %s: %w", plan.Package, err)
 	}
-	return text.Bytes(), nil
+	return timeFirst(text.Bytes()), nil
+}
+
+var timeImport = regexp.MustCompile(`(?m)^import \(\n((?:\t.*\n)*?)(\t(?:\w+ )?"time"\n)`)
+
+// timeFirst gives the one standard import a group of its own. Otherwise goimports
+// would do so, and the file would be stale after every run of it.
+func timeFirst(source []byte) []byte {
+	return timeImport.ReplaceAll(source, []byte("import (\n$2\n$1"))
 }
 
 type file struct {
@@ -66,7 +76,7 @@ func (f *file) reserve(path, name string) {
 		other, imported := f.imports[candidate]
 		return declared || imported && other != path || candidate == f.plan.Func || types.Universe.Lookup(candidate) != nil || jen.IsReservedWord(candidate)
 	})
-	if f.imports[local] = path; local == name {
+	if f.imports[local] = path; local == name && strings.HasSuffix("/"+path, "/"+name) {
 		f.out.ImportName(path, name)
 	} else {
 		f.out.ImportAlias(path, local)
