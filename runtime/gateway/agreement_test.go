@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -49,10 +50,13 @@ func TestTheGatewayAgreesWithTheGuard(t *testing.T) {
 			_, unmounted := mount(tokens, "", routes)
 			given = gateway.Policy{Manifest: unmounted.Manifest(), Prefix: prefix}
 		}
-		given.Manifest = must(policy.ParseManifest(must(given.Manifest.MarshalJSON())))
+		file := must(given.Manifest.MarshalJSON())
+		given.Manifest = must(policy.ParseManifest(file))
 		if err := edge.SetPolicy(given); err != nil {
 			rt.Fatal(err)
 		}
+
+		sorted, _ := mount(tokens, given.Prefix, given.Manifest.Routes)
 
 		for range 30 {
 			text, tricky := drawRequest(rt, prefix, routes)
@@ -60,12 +64,15 @@ func TestTheGatewayAgreesWithTheGuard(t *testing.T) {
 			reached.Store(false)
 			got := replay(edge, text)
 			kind := want.String()
+			rt.Logf("%.60q under %s", text, file)
 			switch {
 			case got.status == http.StatusBadRequest && tricky && !reached.Load():
 				kind = "ambiguous"
+			case unrouted(want) && unrouted(replay(sorted, text)) && want.status != replay(sorted, text).status:
+				// Before a *rest, whether Gin redirects or gives a 404 hangs on the order of registration.
 			case want.status == http.StatusNotFound:
 				// The edge wants a token first.
-				if got.status != http.StatusNotFound && got.status != http.StatusUnauthorized && got.status != http.StatusNoContent && got.String() != "403 cross_origin" {
+				if !slices.Contains([]int{404, 401, 204}, got.status) && got.String() != "403 cross_origin" {
 					rt.Fatalf("no route matches, but the gateway gave %s %s", got, got.body)
 				}
 			case got.String() != want.String() || got.header.Get("Location") != want.header.Get("Location") || got.header.Get("X-Served") != want.header.Get("X-Served"):
@@ -84,6 +91,8 @@ func TestTheGatewayAgreesWithTheGuard(t *testing.T) {
 		}
 	}
 }
+
+func unrouted(a answer) bool { return a.status == http.StatusNotFound || a.header["Location"] != nil }
 
 var methods = []string{"GET", "GET", "POST", "HEAD", "OPTIONS"}
 
