@@ -62,7 +62,10 @@ func Generate(ctx context.Context, config Config) (Result, error) {
 	}
 	var files []*ast.File
 	for _, u := range units {
-		files = append(files, u.source.Files...)
+		// A main package that only declares the roles must not cost a build of the whole app.
+		if slices.ContainsFunc(u.source.Decls, (*scan.Decl).Wires) {
+			files = append(files, u.source.Files...)
+		}
 	}
 	imports, err := build.Import(ctx, fset, files)
 	if err != nil {

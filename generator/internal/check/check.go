@@ -73,7 +73,7 @@ func Package(in Input, faults *diag.List) *Plan {
 		}
 		plan.Registrars = append(plan.Registrars, c.registrar(name, o, inherited, owners))
 	}
-	if !slices.ContainsFunc(in.Source.Decls, func(d *scan.Decl) bool { return d.Place == directive.OnHandler }) {
+	if !in.Source.HasHandlers() {
 		for _, doc := range docs {
 			c.idle(doc, "it has no handlers, and only //jwt:roles reaches the folders below")
 		}

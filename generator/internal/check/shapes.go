@@ -145,7 +145,7 @@ func (c *checker) cause(decl *scan.Decl) string {
 	best, bestRank := "; make the packages that it depends on compile", 0
 	for _, err := range c.TypeErrors {
 		rank := 1
-		if decl.Pos <= err.Pos && err.Pos <= decl.End {
+		if decl.Start <= err.Pos && err.Pos <= decl.End {
 			rank = 3
 		} else if decl.File.FileStart <= err.Pos && err.Pos <= decl.File.FileEnd && strings.HasPrefix(err.Msg, "could not import") {
 			rank = 2

@@ -121,25 +121,32 @@ func outsidePattern(dir string) bool {
 	return err == nil
 }
 
-// roots returns the folders at which the wildcard patterns start.
+// roots returns the folders at which the wildcard patterns start, in each
+// module of a workspace.
 func (c Config) roots(patterns []string, listed []*packages.Package) []string {
+	modules := map[string]string{} // from path to folder
+	for _, pkg := range listed {
+		if pkg.Module != nil && pkg.Module.Main {
+			modules[pkg.Module.Path] = pkg.Module.Dir
+		}
+	}
 	var roots []string
 	for _, pattern := range patterns {
 		prefix, wild := strings.CutSuffix(filepath.ToSlash(pattern), "/...")
-		switch {
-		case wild && build.IsLocalImport(prefix):
-			roots = append(roots, filepath.Join(c.Dir, prefix))
-		case wild && filepath.IsAbs(prefix):
-			roots = append(roots, filepath.Clean(prefix))
-		case wild || pattern == "work":
-			for _, pkg := range listed {
-				if module := pkg.Module; module == nil || !module.Main {
-					continue
-				} else if below, ok := strings.CutPrefix(prefix, module.Path+"/"); ok {
-					roots = append(roots, filepath.Join(module.Dir, below))
-				} else if !wild || strings.HasPrefix(module.Path+"/", prefix+"/") {
-					roots = append(roots, module.Dir)
-				}
+		root := ""
+		if wild && build.IsLocalImport(prefix) {
+			root = filepath.Join(c.Dir, prefix)
+		} else if wild && filepath.IsAbs(prefix) {
+			root = filepath.Clean(prefix)
+		}
+		if root != "" {
+			roots = append(roots, root)
+		}
+		for path, dir := range modules {
+			if below, ok := strings.CutPrefix(prefix, path+"/"); ok && wild {
+				roots = append(roots, filepath.Join(dir, below))
+			} else if pattern == "work" || wild && strings.HasPrefix(path+"/", prefix+"/") || root != "" && strings.HasPrefix(dir, root+string(filepath.Separator)) {
+				roots = append(roots, dir)
 			}
 		}
 	}

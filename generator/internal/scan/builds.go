@@ -53,7 +53,7 @@ func (p *Package) reconcile(files []*file, faults *diag.List) {
 	}
 	needs := map[string]constraint.Expr{}
 	for _, group := range variants {
-		if !slices.ContainsFunc(group, func(v variant) bool { return v.directiveText() != "" }) {
+		if !slices.ContainsFunc(group, func(v variant) bool { return v.Wires() }) {
 			continue
 		}
 		compare(group, faults)
@@ -73,14 +73,14 @@ func compare(group []variant, faults *diag.List) {
 		case v.file.inBuild():
 		case built >= 0 && v.directiveText() != group[built].directiveText():
 			faults.Addf(v.Pos, "%s has other directives at %s, and one generated file serves every build; give both the same", v, faults.Where(group[built].Pos))
-		case built >= 0 || v.directiveText() == "":
+		case built >= 0 || !v.Wires():
 		case v.file.hidden:
 			faults.Addf(v.Directives[0].Pos, `the go command ignores a file whose name starts with "_" or ".", so these directives do nothing; rename the file, or remove them`)
 		case v.file.inNoBuild():
 			faults.Addf(v.Directives[0].Pos, "no build has this file, so these directives do nothing; remove its //go:build line, or remove them")
 		default:
 			faults.Addf(v.Directives[0].Pos, "this build leaves the file out (it needs %q), so these directives would be lost; "+
-				"generate with -tags, GOOS, GOARCH or CGO_ENABLED set to match, or move %s to a file that every build has", v.file.constraint(), v)
+				"generate with -tags, GOOS, GOARCH or CGO_ENABLED set to match, or move them to a file that every build has", v.file.constraint())
 		}
 	}
 }

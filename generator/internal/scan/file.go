@@ -41,23 +41,23 @@ func (f *file) parse(faults *diag.List) {
 		}
 	}
 	f.docs = map[*ast.CommentGroup]*Decl{}
-	add := func(doc *ast.CommentGroup, place directive.Place, name *ast.Ident, end token.Pos) *Decl {
-		d := &Decl{Place: place, Name: name.Name, Pos: name.Pos(), End: end, File: f.syntax}
+	add := func(doc *ast.CommentGroup, place directive.Place, name *ast.Ident, extent ast.Node) *Decl {
+		d := &Decl{Place: place, Name: name.Name, Pos: name.Pos(), Start: extent.Pos(), End: extent.End(), File: f.syntax}
 		f.decls, f.docs[doc] = append(f.decls, d), d
 		return d
 	}
-	add(f.syntax.Doc, directive.OnPackage, f.syntax.Name, f.syntax.Name.End())
+	add(f.syntax.Doc, directive.OnPackage, f.syntax.Name, f.syntax.Name)
 	for _, decl := range f.syntax.Decls {
 		switch decl := decl.(type) {
 		case *ast.FuncDecl:
-			add(decl.Doc, directive.OnHandler, decl.Name, decl.Type.End()).Receiver = receiverName(decl)
+			add(decl.Doc, directive.OnHandler, decl.Name, decl.Type).Receiver = receiverName(decl)
 			decl.Body = nil // most of the memory, and never needed
 		case *ast.GenDecl:
 			for _, spec := range decl.Specs {
 				if spec, ok := spec.(*ast.TypeSpec); ok && decl.Lparen.IsValid() {
-					add(spec.Doc, directive.OnType, spec.Name, spec.End())
+					add(spec.Doc, directive.OnType, spec.Name, spec)
 				} else if ok {
-					add(decl.Doc, directive.OnType, spec.Name, spec.End())
+					add(decl.Doc, directive.OnType, spec.Name, spec)
 				}
 			}
 		}

@@ -32,16 +32,20 @@ var (
 // empty one is not, though it can be written over, since nothing is lost.
 func (o *Output) Removable() bool { return len(bytes.TrimSpace(o.Current)) > 0 }
 
+// beforeClause returns what precedes the package clause, or all if there is none.
+func beforeClause(source []byte) []byte {
+	if at := clause.FindIndex(source); at != nil {
+		return source[:at[0]]
+	}
+	return source
+}
+
 func (o *Output) adopt(content []byte) {
 	text, err := textfile.Decode(content)
 	if err != nil {
 		text = content
 	}
-	top := text
-	if at := clause.FindIndex(text); at != nil {
-		top = text[:at[0]]
-	}
-	if o.Foreign = !header.Match(top) && len(bytes.TrimSpace(content)) > 0; o.Foreign {
+	if o.Foreign = !header.Match(beforeClause(text)) && len(bytes.TrimSpace(content)) > 0; o.Foreign {
 		return
 	}
 	o.Current = append([]byte{}, content...)

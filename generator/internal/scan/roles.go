@@ -69,7 +69,7 @@ func (r *RoleReader) readFolder(dir string, like *diag.List) (declaredRoles, err
 	files, _, err := read(Folder{Dir: dir, ReadFile: r.ReadFile})
 	var roles declaredRoles
 	for _, f := range files {
-		if f.test || !mentionsRoles(f.source) {
+		if f.test || !mentionsRoles(f.source) && !directive.MayHold(beforeClause(f.source)) {
 			continue
 		}
 		found := &diag.List{Fset: like.Fset, Base: like.Base}
@@ -84,11 +84,11 @@ func (r *RoleReader) readFolder(dir string, like *diag.List) (declaredRoles, err
 			}
 			roles.directives = append(roles.directives, d)
 		}
-		// Faults on other lines are for the run that generates this folder.
+		// Faults that cannot concern roles are for the run that generates this folder.
 		for _, fault := range found.Faults {
 			position := like.Fset.PositionFor(fault.Pos, false)
 			line, _, _ := bytes.Cut(f.source[position.Offset-position.Column+1:], []byte("\n"))
-			if f.damaged || mentionsRoles(line) {
+			if f.damaged || fault.Pos < f.syntax.Package || mentionsRoles(line) {
 				roles.faults = append(roles.faults, fault)
 			}
 		}

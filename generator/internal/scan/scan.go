@@ -46,7 +46,8 @@ type Decl struct {
 	Place      directive.Place
 	Receiver   string // as written, for a method
 	Name       string
-	Pos, End   token.Pos // from the name to the end of the signature
+	Pos        token.Pos // of the name
+	Start, End token.Pos // of all but a function's body
 	File       *ast.File
 	Directives []directive.Directive
 }
@@ -60,6 +61,11 @@ func (d *Decl) String() string {
 		return d.Receiver + "." + d.Name
 	}
 	return d.Name
+}
+
+// Wires reports whether d has a directive other than //jwt:roles.
+func (d *Decl) Wires() bool {
+	return slices.ContainsFunc(d.Directives, func(each directive.Directive) bool { return each.Kind != directive.Roles })
 }
 
 // Scan reads folder. The error is for a file that cannot be read.
@@ -150,6 +156,11 @@ func (p *Package) gather(files []*file, faults *diag.List) {
 			p.Files = append(p.Files, f.syntax)
 		}
 	}
+}
+
+// HasHandlers reports whether a function or method of this build has directives.
+func (p *Package) HasHandlers() bool {
+	return slices.ContainsFunc(p.Decls, func(d *Decl) bool { return d.Place == directive.OnHandler })
 }
 
 // InBuild reports whether pos lies in one of Files.
