@@ -1,0 +1,128 @@
+package session
+
+import (
+	"cmp"
+	"fmt"
+	"hash/maphash"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+// standing is what an ordinary request needs to know of a live session.
+type standing struct {
+	subject string
+	binding authn.Binding
+	changed *authn.Principal // set if the user is no longer as a sliding token says
+	until   time.Time        // when the session expires or is due for renewal
+}
+
+func (m *Manager) standingOf(s *state) (*standing, error) {
+	known := &standing{subject: s.Subject, binding: s.Binding, until: s.expires()}
+	if due := m.slidesAfter(s); s.sliding() && due.Before(known.until) {
+		known.until = due
+	}
+	if s.Claims != nil {
+		var err error
+		if known.changed, err = authn.NewPrincipal(s.Claims, m.tokenOptions...); err != nil {
+			return nil, fmt.Errorf("%w: reading the claims stored with session %s: %s", authn.ErrUnavailable, s.id, err.Error())
+		}
+	}
+	return known, nil
+}
+
+func (k *standing) principal(ofToken *authn.Principal) *authn.Principal {
+	return cmp.Or(k.changed, ofToken)
+}
+
+// localCache remembers live sessions for a moment. A nil one remembers nothing.
+type localCache struct {
+	ttl       time.Duration
+	seed      maphash.Seed
+	shardSize int
+	shards    []cacheShard
+}
+
+type cacheShard struct {
+	mu      sync.RWMutex
+	entries map[string]cacheEntry
+	ends    uint64   // how many sessions this replica has ended here
+	_       [24]byte // keeps each lock on a cache line of its own
+}
+
+type cacheEntry struct {
+	known *standing
+	asked time.Time
+}
+
+// cacheTicket is taken before the store is asked. An entry's age counts from
+// then, however slow the answer, and an answer that a logout overtook is dropped.
+type cacheTicket struct {
+	asked time.Time
+	ends  uint64
+}
+
+func newLocalCache(ttl time.Duration, sessions int) *localCache {
+	shards := make([]cacheShard, min(max(sessions/1024, 1), 64))
+	for i := range shards {
+		shards[i].entries = map[string]cacheEntry{}
+	}
+	return &localCache{ttl: ttl, seed: maphash.MakeSeed(), shardSize: sessions / len(shards), shards: shards}
+}
+
+func (c *localCache) shard(id string) *cacheShard {
+	return &c.shards[maphash.String(c.seed, id)%uint64(len(c.shards))]
+}
+
+func (c *localCache) get(id string, now time.Time) (*standing, cacheTicket) {
+	if c == nil {
+		return nil, cacheTicket{}
+	}
+	shard := c.shard(id)
+	shard.mu.RLock()
+	entry, ticket := shard.entries[id], cacheTicket{asked: now, ends: shard.ends}
+	shard.mu.RUnlock()
+	if entry.known == nil || now.Sub(entry.asked).Abs() >= c.ttl || !now.Before(entry.known.until) {
+		return nil, ticket
+	}
+	return entry.known, ticket
+}
+
+func (c *localCache) put(id string, known *standing, ticket cacheTicket) {
+	if c == nil {
+		return
+	}
+	shard := c.shard(id)
+	shard.mu.Lock()
+	defer shard.mu.Unlock()
+	if shard.ends == ticket.ends {
+		// The id may be a slice of a whole token's claims.
+		putBounded(shard.entries, strings.Clone(id), cacheEntry{known, ticket.asked}, c.shardSize)
+	}
+}
+
+func (c *localCache) forget(ids []string) {
+	if c == nil {
+		return
+	}
+	for _, id := range ids {
+		shard := c.shard(id)
+		shard.mu.Lock()
+		shard.ends++
+		delete(shard.entries, id)
+		shard.mu.Unlock()
+	}
+}
+
+// putBounded makes room in a full map by dropping an entry at random.
+func putBounded[K comparable, V any](entries map[K]V, key K, value V, limit int) {
+	if _, ok := entries[key]; !ok && len(entries) >= limit {
+		for victim := range entries {
+			delete(entries, victim)
+			break
+		}
+	}
+	entries[key] = value
+}

@@ -1,0 +1,11 @@
+// Package session keeps users logged in, and lets them log out.
+//
+// A [Manager] starts a session at login and is the [authn.Authenticator] that
+// checks it on each request. It renews sessions in one of two ways: with a
+// [Pair] of tokens that are replaced, or by [Sliding] the expiry of one token
+// that never changes. Each renewal reads the user again through [Users].
+//
+// Sessions are kept in memory unless [WithStore] says otherwise. Replicas share
+// them through package redisstore. When the store or the users cannot be read,
+// the answer is [authn.ErrUnavailable]: nobody passes and no session ends.
+package session

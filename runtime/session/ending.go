@@ -1,0 +1,114 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+// Logout ends the session of each token in creds. Either is enough, expired or
+// spent, but the client must be the one that the session is bound to. A session
+// that has ended already is no error.
+func (m *Manager) Logout(ctx context.Context, creds authn.Credentials) error {
+	refusal, ended := errNoTokens, false
+	for _, token := range []string{creds.Access, creds.Refresh} {
+		if token == "" {
+			continue
+		}
+		switch err := m.endByToken(ctx, token, &creds.Client); authn.CodeOf(err) {
+		case "":
+			ended = true
+		case authn.ErrUnavailable:
+			return err
+		default:
+			if !errors.Is(refusal, authn.ErrClientMismatch) {
+				refusal = err
+			}
+		}
+	}
+	if ended {
+		return nil
+	}
+	return refusal
+}
+
+// Revoke ends the session of an access or refresh token, for a caller that is
+// trusted and so has no binding checked. As in RFC 7009, a bad token is no error.
+func (m *Manager) Revoke(ctx context.Context, token string) error {
+	if err := m.endByToken(ctx, token, nil); authn.CodeOf(err) == authn.ErrUnavailable {
+		return err
+	}
+	return nil
+}
+
+func (m *Manager) endByToken(ctx context.Context, token string, client *authn.Client) error {
+	ctx = context.WithoutCancel(ctx)
+	found, err := m.find(ctx, token, m.now())
+	if errors.Is(err, errGone) {
+		m.cache.forget([]string{found.id})
+		return nil
+	}
+	if err == nil && client != nil {
+		err = m.checkBinding(ctx, found.session.Binding, found.session.Subject, *client)
+	}
+	if err != nil {
+		return err
+	}
+	return m.end(ctx, found.session, EventLogout)
+}
+
+// End ends one of a user's sessions, and reports whether they had it.
+func (m *Manager) End(ctx context.Context, subject, sessionID string) (bool, error) {
+	ctx = context.WithoutCancel(ctx)
+	s, err := m.load(ctx, userTag(subject), sessionID, m.now())
+	if errors.Is(err, errGone) {
+		return false, nil
+	}
+	if err == nil {
+		err = m.end(ctx, s, EventEnd)
+	}
+	return err == nil, err
+}
+
+// EndAll ends all of a user's sessions, and returns how many were live.
+func (m *Manager) EndAll(ctx context.Context, subject string) (int, error) {
+	user := userTag(subject)
+	records, err := m.list(context.WithoutCancel(ctx), user)
+	if err != nil || len(records) == 0 {
+		return 0, err
+	}
+	// Those that look expired go too: another replica's clock may be behind.
+	ids := make([]string, len(records))
+	for i, record := range records {
+		ids[i] = record.ID
+	}
+	if err := m.remove(ctx, user, ids...); err != nil {
+		return 0, err
+	}
+	live, now := 0, m.now()
+	for _, record := range records {
+		if now.Before(record.Expires) {
+			live++
+			m.emit(ctx, EventEnd, subject, record.ID)
+		}
+	}
+	return live, nil
+}
+
+func (m *Manager) end(ctx context.Context, s *state, kind EventKind) error {
+	if err := m.remove(ctx, s.user, s.id); err != nil {
+		return err
+	}
+	m.emit(ctx, kind, s.Subject, s.id)
+	return nil
+}
+
+// terminate ends a session in the course of a request, and returns the refusal.
+func (m *Manager) terminate(ctx context.Context, s *state, kind EventKind, why string) error {
+	if err := m.end(ctx, s, kind); err != nil {
+		return err
+	}
+	return fmt.Errorf("%w: session %s of %q: %s", authn.ErrSessionEnded, s.id, s.Subject, why)
+}

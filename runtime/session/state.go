@@ -1,0 +1,108 @@
+package session
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+const (
+	stateVersion = 1
+	tagBytes     = 18
+	idBytes      = 18
+	digestBytes  = 18
+)
+
+var base64url = base64.RawURLEncoding.Strict()
+
+// millis is a time in milliseconds since 1970.
+type millis int64
+
+func millisOf(t time.Time) millis { return millis(t.UnixMilli()) }
+func (t millis) time() time.Time  { return time.UnixMilli(int64(t)) }
+
+// state is a session. Its exported fields, as JSON, are a [Record]'s Data.
+type state struct {
+	user, id string
+	stored   Record // as loaded, for the compare-and-swap
+
+	Version   int           `json:"v"`
+	Subject   string        `json:"sub"`
+	Stamp     []byte        `json:"stamp"` // digest
+	Binding   authn.Binding `json:"cbh,omitempty"`
+	IP        netip.Addr    `json:"ip,omitzero"`
+	UserAgent string        `json:"ua,omitempty"`
+
+	Renewed       millis `json:"renewed"`
+	Lapses        millis `json:"lapses"` // unless renewed; it may lie past Deadline
+	Deadline      millis `json:"deadline"`
+	AccessExpires millis `json:"exp"`
+
+	// A sliding session has these.
+	Grants []byte          `json:"grants,omitempty"` // digest of the user's roles and claims
+	Claims json.RawMessage `json:"claims,omitempty"` // replaces the token's, once the user has changed
+	Write  string          `json:"write,omitempty"`  // random; tells a renewal from a parallel one
+
+	// A pair has these.
+	Family     []byte  `json:"family,omitempty"` // digest
+	Generation uint64  `json:"gen,omitempty"`
+	Secret     []byte  `json:"secret,omitempty"` // digest
+	Access     []byte  `json:"access,omitempty"` // sealed under the current refresh token
+	AccessID   string  `json:"jti,omitempty"`
+	Spent      []spent `json:"spent,omitempty"` // the generations just before this one, oldest first
+}
+
+// spent is a refresh token that has been replaced.
+type spent struct {
+	Next []byte `json:"next"` // its successor's secret, sealed under it
+	// Handed is when the successor went to a client, by the store's clock. It
+	// starts the grace period, and is zero until then.
+	Handed millis `json:"handed,omitempty"`
+}
+
+func (s *state) sliding() bool      { return s.Family == nil }
+func (s *state) expires() time.Time { return min(s.Lapses, s.Deadline).time() }
+
+func (s *state) record() Record {
+	data, _ := json.Marshal(s) // Claims is from a verified token, and nothing else can fail
+	return Record{ID: s.id, Created: s.stored.Created, Expires: s.expires(), Data: data}
+}
+
+func liveState(user string, record Record, now time.Time) (*state, error) {
+	if record.ID == "" || !now.Before(record.Expires) {
+		return nil, errGone
+	}
+	s := &state{user: user, id: record.ID, stored: record}
+	err := json.Unmarshal(record.Data, s)
+	if s.Version > stateVersion {
+		return nil, fmt.Errorf("%w: session %s is stored in format %d, and this jwtguard reads format %d; upgrade it",
+			authn.ErrUnavailable, s.id, s.Version, stateVersion)
+	}
+	if err != nil || s.Version < 1 || uint64(len(s.Spent)) > s.Generation {
+		return nil, fmt.Errorf("%w: the record of session %s is damaged; end the user's sessions, and let nothing else write to the store",
+			authn.ErrUnavailable, s.id)
+	}
+	return s, nil
+}
+
+// digest is salted with the session's id, so equal values look unrelated.
+func (s *state) digest(value []byte) []byte {
+	sum := sha256.Sum256(append([]byte(s.id), value...))
+	return sum[:digestBytes]
+}
+
+func (s *state) matches(digest, value []byte) bool {
+	return subtle.ConstantTimeCompare(digest, s.digest(value)) == 1
+}
+
+// userTag names a user in the store, and in refresh tokens, whatever bytes the subject has.
+func userTag(subject string) string {
+	sum := sha256.Sum256([]byte(subject))
+	return base64url.EncodeToString(sum[:tagBytes])
+}
