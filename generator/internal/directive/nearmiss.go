@@ -24,7 +24,7 @@ func MayHold(source []byte) bool {
 const gap = `[\s\pZ\p{Cf}]*`
 
 // lookalike captures the separator and the name in text that follows a comment's opening.
-var lookalike = regexp.MustCompile(`^` + gap + `[@+]?(?i:jwt(?:guard)?|jtw|wjt)(` + gap + `[:：]+` + gap + `|[.;_ -])([A-Za-z]+)(?:[\s\pZ]|$)`)
+var lookalike = regexp.MustCompile(`^` + gap + `[@+]?(?i:jwt(?:guard)?|jtw|wjt)(` + gap + `[:：]+` + gap + `|[.;_ -])([A-Za-z]+)`)
 
 // NearMiss reports a line comment that is not a directive and was meant to be
 // one. It returns that directive, marked as broken.
@@ -87,9 +87,14 @@ func meant(text string) (kind Kind, end int, ok bool) {
 	if !ok {
 		return Unknown, 0, false
 	}
+	// Only arguments may be stuck to the name: "check(role=a)", but not "check, which".
+	words := strings.Fields(args)
+	if len(words) > 0 && strings.HasPrefix(args, words[0]) && !strings.Contains(words[0], "=") {
+		return Unknown, 0, false
+	}
 	var trial diag.List
 	r.read(args, token.NoPos, token.NoPos, &trial)
-	sound, words := len(trial.Faults) == 0, strings.Fields(args)
+	sound := len(trial.Faults) == 0
 	technical := slices.ContainsFunc(words[:min(2, len(words))], func(word string) bool {
 		return !strings.HasPrefix(word, "//") && (strings.ContainsAny(word, "=>") || word[0] == '/')
 	})
@@ -105,28 +110,19 @@ func meant(text string) (kind Kind, end int, ok bool) {
 	return r.kind, match[5], ok
 }
 
-var smallWords = strings.Fields("a an and are as for in is it of on that the this to when which with")
+var smallWords = strings.Fields("a add also an and are as by can does for from has in is it its may means must need not of on only so than that the this to when which will with")
 
 // isProse judges the words after a directive's name. sound says that they would
 // do as its arguments, as any plain words do for //jwt:before and //jwt:roles.
+// In doubt it says no, since a dropped check costs more than a reworded comment.
 func isProse(words []string, sound bool) bool {
-	if len(words) == 0 || strings.HasPrefix(words[0], "//") {
+	if remark := slices.IndexFunc(words, func(word string) bool { return strings.HasPrefix(word, "//") }); remark >= 0 {
+		words = words[:remark]
+	}
+	if len(words) == 0 {
 		return false
 	}
 	last, _ := utf8.DecodeLastRuneInString(words[len(words)-1])
-	if strings.ContainsRune(".。", last) {
-		return true
-	}
-	if !sound {
-		return len(words) > 1 || last > unicode.MaxASCII
-	}
-	for _, word := range words {
-		if strings.HasPrefix(word, "//") {
-			break
-		}
-		if len(words) > 2 && slices.Contains(smallWords, word) {
-			return true
-		}
-	}
-	return false
+	return strings.ContainsRune(".,;:", last) || !sound && (last > unicode.MaxASCII || len(words) > 3) ||
+		slices.ContainsFunc(words, func(word string) bool { return slices.Contains(smallWords, word) })
 }
