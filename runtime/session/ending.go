@@ -13,11 +13,15 @@ import (
 // that has ended already is no error.
 func (m *Manager) Logout(ctx context.Context, creds authn.Credentials) error {
 	refusal, ended := errNoTokens, false
-	for _, token := range []string{creds.Access, creds.Refresh} {
+	for i, token := range []string{creds.Access, creds.Refresh} {
 		if token == "" {
 			continue
 		}
-		switch err := m.endByToken(ctx, token, &creds.Client); authn.CodeOf(err) {
+		err := errMisplaced
+		if isRefreshToken(token) == (i == 1) {
+			err = m.endByToken(ctx, token, &creds.Client)
+		}
+		switch authn.CodeOf(err) {
 		case "":
 			ended = true
 		case authn.ErrUnavailable:

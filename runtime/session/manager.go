@@ -83,7 +83,10 @@ func (m *Manager) Login(ctx context.Context, user User, client authn.Client) (au
 	return result, nil
 }
 
-var errNoTokens = fmt.Errorf("%w: the request has no access or refresh token where the guard looks for them", authn.ErrTokenMissing)
+var (
+	errNoTokens  = fmt.Errorf("%w: the request has no access or refresh token where the guard looks for them", authn.ErrTokenMissing)
+	errMisplaced = fmt.Errorf("%w: it is the wrong kind of token; send the access token as Authorization and the refresh token as X-Refresh-Token", authn.ErrTokenInvalid)
+)
 
 // Authenticate admits a request of a live session. If the access token is expired
 // or absent and the refresh token is good, the result holds a new pair.
@@ -113,7 +116,7 @@ func (m *Manager) Authenticate(ctx context.Context, creds authn.Credentials) (au
 // verify returns the principal of one of the manager's access tokens, expired or not.
 func (m *Manager) verify(ctx context.Context, token string) (*authn.Principal, error) {
 	if isRefreshToken(token) {
-		return nil, fmt.Errorf("%w: a refresh token came in the access token's place; send it as X-Refresh-Token", authn.ErrTokenInvalid)
+		return nil, errMisplaced
 	}
 	p, err := m.verifier.Verify(ctx, token)
 	if err == nil && (p.SessionID() == "" || p.Subject() == "") {
