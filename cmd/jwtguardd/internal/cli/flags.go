@@ -1,0 +1,148 @@
+package cli
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jwtguard/jwtguard/internal/suggest"
+)
+
+// parse accepts flags after plain arguments too, up to a "--".
+func parse(flags *flag.FlagSet, args []string) (plain []string, err error) {
+	for len(args) > 0 {
+		if err := flags.Parse(args); err != nil {
+			return nil, explain(flags, err)
+		}
+		rest := flags.Args()
+		if len(rest) == 0 {
+			break
+		}
+		if at := len(args) - len(rest) - 1; at >= 0 && args[at] == "--" {
+			return append(plain, rest...), nil
+		}
+		plain, args = append(plain, rest[0]), rest[1:]
+	}
+	return plain, nil
+}
+
+func explain(flags *flag.FlagSet, err error) error {
+	if errors.Is(err, flag.ErrHelp) {
+		return err
+	}
+	if strings.HasPrefix(err.Error(), "bad flag syntax") {
+		return usagef("a flag is malformed; write it as -name value") // the flag package would show its value
+	}
+	if name, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); unknown {
+		var names []string
+		flags.VisitAll(func(f *flag.Flag) { names = append(names, f.Name) })
+		if nearest, ok := suggest.Nearest(name, names); ok {
+			return usagef("unknown flag -%s; did you mean -%s?", name, nearest)
+		}
+	}
+	return usageError(err.Error())
+}
+
+func envName(flagName string) string {
+	return "JWTGUARD_" + strings.ToUpper(strings.ReplaceAll(flagName, "-", "_"))
+}
+
+// readEnvironment sets the flags that the command line did not.
+func readEnvironment(flags *flag.FlagSet, getenv func(string) string) (onCommandLine map[string]bool, err error) {
+	onCommandLine = map[string]bool{}
+	flags.Visit(func(f *flag.Flag) { onCommandLine[f.Name] = true })
+	flags.VisitAll(func(f *flag.Flag) {
+		value := getenv(envName(f.Name))
+		if value == "" || onCommandLine[f.Name] || err != nil {
+			return
+		}
+		if fault := flags.Set(f.Name, value); fault != nil {
+			err = usagef("invalid value in %s, which sets -%s: %v", envName(f.Name), f.Name, fault)
+		}
+	})
+	return onCommandLine, err
+}
+
+// list is a flag that may be repeated, and whose values may be separated by
+// commas. It is nil until it is set.
+type list []string
+
+func listFlag(flags *flag.FlagSet, name, usage string) *list {
+	values := new(list)
+	flags.Var(values, name, usage+"; repeat it or separate with commas")
+	return values
+}
+
+func (l *list) String() string { return strings.Join(*l, ",") }
+
+func (l *list) Set(text string) error {
+	if *l == nil {
+		*l = list{}
+	}
+	for value := range strings.SplitSeq(text, ",") {
+		if value = strings.TrimSpace(value); value != "" {
+			*l = append(*l, value)
+		}
+	}
+	return nil
+}
+
+// bounded is a flag whose value must lie in a range.
+type bounded[T int | time.Duration] struct {
+	value, least, most T
+	parse              func(string) (T, error)
+	kind               string
+}
+
+func (b *bounded[T]) String() string { return fmt.Sprint(b.value) }
+
+func (b *bounded[T]) Set(text string) error {
+	value, err := b.parse(text)
+	if err != nil || value < b.least || value > b.most {
+		return fmt.Errorf("write %s from %v to %v", b.kind, b.least, b.most)
+	}
+	b.value = value
+	return nil
+}
+
+func durationFlag(flags *flag.FlagSet, name string, value, least time.Duration, usage string) *time.Duration {
+	const decade = 10 * 365 * 24 * time.Hour
+	b := &bounded[time.Duration]{value, least, decade, time.ParseDuration, "a duration with its unit (s, m or h)"}
+	flags.Var(b, name, usage)
+	return &b.value
+}
+
+func countFlag(flags *flag.FlagSet, name string, value, least int, usage string) *int {
+	b := &bounded[int]{value, least, 1 << 30, strconv.Atoi, "a whole number"}
+	flags.Var(b, name, usage)
+	return &b.value
+}
+
+// choiceFlag has the first choice as its default.
+func choiceFlag(flags *flag.FlagSet, name, usage string, choices ...string) *string {
+	value, all := choices[0], strings.Join(choices, "|")
+	flags.Func(name, fmt.Sprintf("%s: `%s` (default %s)", usage, all, value), func(text string) error {
+		for _, choice := range choices {
+			if text == choice {
+				value = text
+				return nil
+			}
+		}
+		return errors.New("write one of " + all)
+	})
+	return &value
+}
+
+// dataFlag declares -data. The function that it returns requires it.
+func dataFlag(flags *flag.FlagSet) func() (string, error) {
+	dir := flags.String("data", "", "`folder` for keys and, by default, users")
+	return func() (string, error) {
+		if *dir == "" {
+			return "", usagef("-data is missing; name the folder that holds keys and users, such as -data ./data")
+		}
+		return *dir, nil
+	}
+}

@@ -1,0 +1,94 @@
+package keyfile
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/rogpeppe/go-internal/lockedfile"
+)
+
+// locked runs change while no other process changes the file at path.
+func locked(path string, change func() error) error {
+	lock, err := lockedfile.OpenFile(path+".lock", os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	return change()
+}
+
+// createOnce writes the file unless it is there. Of processes that race, one
+// writes and the others wait for it.
+func createOnce(path string, content func() ([]byte, error)) error {
+	missing := func() bool {
+		_, err := os.Lstat(path)
+		return errors.Is(err, fs.ErrNotExist)
+	}
+	if !missing() {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	return locked(path, func() error {
+		if !missing() {
+			return nil
+		}
+		data, err := content()
+		if err != nil {
+			return err
+		}
+		return writePrivate(path, data)
+	})
+}
+
+// writePrivate replaces the file in one step, so that a reader or a crash finds
+// the old content or the new.
+func writePrivate(path string, data []byte) error {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*") // mode 0600
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	_, err = temp.Write(data)
+	if err = errors.Join(err, keepAccess(temp, path), temp.Sync(), temp.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(temp.Name(), path); err != nil {
+		return err
+	}
+	if dir, err := os.Open(filepath.Dir(path)); err == nil {
+		defer dir.Close()
+		_ = dir.Sync() // not every file system can, and the rename has happened
+	}
+	return nil
+}
+
+func readPrivate(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if exposed(info) {
+		return nil, fmt.Errorf("%s holds private keys and is open to other users (mode %#o); run chmod 600 on it", path, info.Mode().Perm())
+	}
+	return io.ReadAll(f)
+}
+
+// CreateSecret writes a random one-line secret to path, unless the file is there.
+func CreateSecret(path string) error {
+	return createOnce(path, func() ([]byte, error) { return []byte(rand.Text() + rand.Text() + "\n"), nil })
+}

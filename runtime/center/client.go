@@ -1,0 +1,212 @@
+package center
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+// Client asks a center about each request. It is an [authn.Authenticator], so a
+// guard that has it checks sessions, enforces binding and hands on renewed tokens.
+// Whatever keeps the center from giving a verdict, a wrong service key included,
+// is [authn.ErrUnavailable]. It is safe for concurrent use.
+type Client struct {
+	clientConfig
+	base          string
+	authorization string
+	http          *http.Client
+}
+
+// NewClient returns a client of the center at centerURL, which includes the
+// prefix that the center is mounted at. Load serviceKey with
+// [authn.ReadSecretFile]. It does not connect; see [Client.Ping].
+func NewClient(centerURL string, serviceKey []byte, options ...ClientOption) (*Client, error) {
+	cfg, err := newClientConfig(options)
+	if err == nil {
+		err = errors.Join(checkURL("the center's URL", centerURL), checkServiceKey(serviceKey))
+	}
+	if err == nil && cfg.tls != nil && !strings.HasPrefix(centerURL, "https:") {
+		err = errors.New("WithTLSConfig has no effect on an http:// URL; write https://")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("center: %w", err)
+	}
+	return &Client{
+		clientConfig: cfg, base: strings.TrimRight(centerURL, "/"), authorization: "Bearer " + string(serviceKey),
+		// Neither a redirect nor HTTP_PROXY may take the tokens and the key elsewhere.
+		http: &http.Client{
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+			Transport: &http.Transport{
+				DialContext:         (&net.Dialer{Timeout: cfg.timeout}).DialContext,
+				TLSClientConfig:     cfg.tls,
+				TLSHandshakeTimeout: cfg.timeout,
+				DisableCompression:  true,
+				MaxConnsPerHost:     cfg.connections,
+				MaxIdleConnsPerHost: cfg.connections,
+				IdleConnTimeout:     50 * time.Second,
+			},
+		},
+	}, nil
+}
+
+// checkURL never quotes the URL, which may hold a password.
+func checkURL(what, text string) error {
+	u, err := url.Parse(text)
+	if err != nil || !strings.HasPrefix(text, "http://") && !strings.HasPrefix(text, "https://") ||
+		u.Hostname() == "" || u.User != nil || strings.ContainsAny(text, "?#") {
+		return fmt.Errorf("%s must be like https://auth.example.com or http://127.0.0.1:8081/auth, with no user, password or query", what)
+	}
+	return nil
+}
+
+const minServiceKeyBytes = 32
+
+func checkServiceKey(key []byte) error {
+	if len(key) < minServiceKeyBytes {
+		return fmt.Errorf("the service key has %d bytes and needs %d; make one with `openssl rand -base64 32`", len(key), minServiceKeyBytes)
+	}
+	if bytes.ContainsFunc(key, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return errors.New("the service key must be printable ASCII with no space or line break; load its file with authn.ReadSecretFile")
+	}
+	return nil
+}
+
+// Format keeps the service key out of logs.
+func (c *Client) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "client of the center at %s", c.base) }
+
+var errNoTokens = fmt.Errorf("%w: the request has no access or refresh token where the guard looks for them", authn.ErrTokenMissing)
+
+// remembered is an admission, for one access token from one client.
+type remembered struct {
+	principal    *authn.Principal
+	asked, until time.Time
+}
+
+// Authenticate sends the tokens and the end client's traits to the center.
+func (c *Client) Authenticate(ctx context.Context, creds authn.Credentials) (authn.Result, error) {
+	if creds.Access == "" && creds.Refresh == "" {
+		return authn.Result{}, errNoTokens
+	}
+	var key [sha256.Size]byte
+	asked, caching := c.now(), c.cache != nil && creds.Access != ""
+	if caching {
+		key = cacheKey(creds)
+		if known, ok := c.cache.Get(key); ok && !asked.Before(known.asked) && asked.Before(known.until) {
+			return authn.Result{Principal: known.principal}, nil
+		}
+	}
+	v, err := c.ask(ctx, creds)
+	if err != nil {
+		return authn.Result{}, err
+	}
+	result := authn.Result{Renewed: v.Renewed.tokens()}
+	if v.Code != codeOK {
+		return result, fmt.Errorf("%w (says the center, whose log has the cause)", v.Code.WithMessage(v.Message))
+	}
+	p, err := principalOf(v.Claims)
+	if err != nil || p.Subject() == "" {
+		return result, c.unavailable("admitted the user but sent no usable claims")
+	}
+	result.Principal = p
+	if caching && v.Renewed == nil && v.ValidFor > 0 {
+		// The time counts from the question, however slow the answer was.
+		c.cache.Put(key, remembered{p, asked, asked.Add(min(c.cacheTTL, v.ValidFor.duration()))}, 3*len(v.Claims))
+	}
+	return result, nil
+}
+
+// cacheKey leaves out the refresh token, which has no say while the access token is valid.
+func cacheKey(creds authn.Credentials) [sha256.Size]byte {
+	input := creds.Client.IP.AppendTo(make([]byte, 0, 1024))
+	input = append(input, 0)
+	for _, field := range [...]string{creds.Access, creds.Client.UserAgent, creds.Client.DeviceID} {
+		input = append(binary.AppendUvarint(input, uint64(len(field))), field...)
+	}
+	return sha256.Sum256(input)
+}
+
+func (c *Client) unavailable(format string, args ...any) error {
+	return fmt.Errorf("%w: the center at %s %w", authn.ErrUnavailable, c.base, fmt.Errorf(format, args...))
+}
+
+func (c *Client) ask(ctx context.Context, creds authn.Credentials) (verdict, error) {
+	body, _ := json.Marshal(questionOf(creds)) // it holds only text
+	status, data, err := c.call(ctx, http.MethodPost, "/verify", body)
+	if err != nil {
+		return verdict{}, err
+	}
+	var v verdict
+	readable := json.Unmarshal(data, &v) == nil
+	switch {
+	case readable && v.Version == verifyVersion && v.Code != "" && (v.Code == codeOK) == (status == http.StatusOK):
+		return v, nil
+	case v.Version > verifyVersion:
+		err = c.unavailable("answered in version %d, and this client reads version %d; upgrade it", v.Version, verifyVersion)
+	case v.Code == authn.ErrBadCredentials:
+		err = c.unavailable("refused the service key; give this service the key in the center's service.key")
+	case v.Code == authn.ErrTooLarge:
+		// The end client's doing, so not an outage.
+		err = authn.ErrTokenInvalid.WithMessage("The token and headers are larger than the auth center's limit.")
+	case v.Code == authn.ErrBadRequest:
+		err = c.unavailable("refused the question: %.300q", v.Message)
+	default:
+		err = c.unavailable("answered /verify with status %d and no verdict; check the URL, and that the center has a service key", status)
+	}
+	return verdict{}, err
+}
+
+// maxAnswerBytes is far more than the claims and renewal of the largest token that fits a header.
+const maxAnswerBytes = 4 << 20
+
+func (c *Client) call(ctx context.Context, method, path string, body []byte) (status int, data []byte, err error) {
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(body))
+	if err != nil {
+		return 0, nil, c.unavailable("cannot be asked: %w", err)
+	}
+	request.Header = http.Header{
+		"Authorization": {c.authorization},
+		"Content-Type":  {"application/json"},
+		// It is not sent, but lets net/http try again when a pooled connection has died.
+		// A renewal that is repeated gives the same pair.
+		"Idempotency-Key": nil,
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return 0, nil, c.unavailable("cannot be reached: %w", err)
+	}
+	defer response.Body.Close()
+	if data, err = io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes)); err != nil {
+		return 0, nil, c.unavailable("broke off its answer: %w", err)
+	}
+	return response.StatusCode, data, nil
+}
+
+// Ping reports whether the center accepts the service key and is ready, for a
+// start-up or readiness check.
+func (c *Client) Ping(ctx context.Context) error {
+	if _, err := c.ask(ctx, authn.Credentials{}); err != nil {
+		return err
+	}
+	status, _, err := c.call(ctx, http.MethodGet, "/readyz", nil)
+	if err == nil && status != http.StatusOK {
+		return c.unavailable("is not ready (status %d); its log says why", status)
+	}
+	return err
+}
+
+// CloseIdleConnections closes the pooled connections. The client stays usable.
+func (c *Client) CloseIdleConnections() { c.http.CloseIdleConnections() }

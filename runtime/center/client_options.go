@@ -1,0 +1,86 @@
+package center
+
+import (
+	"crypto/sha256"
+	"crypto/tls"
+	"errors"
+	"time"
+
+	"github.com/jwtguard/jwtguard/internal/recent"
+)
+
+// ClientOption configures a [Client].
+type ClientOption func(*clientConfig) error
+
+type clientConfig struct {
+	timeout     time.Duration
+	connections int
+	tls         *tls.Config
+	cache       *recent.Cache[[sha256.Size]byte, remembered]
+	cacheTTL    time.Duration
+	now         func() time.Time
+}
+
+func newClientConfig(options []ClientOption) (clientConfig, error) {
+	c := clientConfig{timeout: 5 * time.Second, connections: 256, now: time.Now}
+	err := apply(&c, options)
+	return c, err
+}
+
+func apply[C any, O ~func(*C) error](cfg *C, options []O) error {
+	for _, option := range options {
+		if option == nil {
+			return errors.New("an option is nil")
+		}
+		if err := option(cfg); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func require(ok bool, fault string) error {
+	if !ok {
+		return errors.New(fault)
+	}
+	return nil
+}
+
+// WithTimeout sets how long one call to the center may take, the wait for a
+// connection included, before the request gets a 503. The default is 5 seconds.
+func WithTimeout(timeout time.Duration) ClientOption {
+	return func(c *clientConfig) error {
+		c.timeout = timeout
+		return require(timeout >= time.Millisecond, "WithTimeout needs at least a millisecond, such as 5*time.Second")
+	}
+}
+
+// WithMaxConnections sets how many connections to the center are kept and used
+// at once. The default is 256.
+func WithMaxConnections(n int) ClientOption {
+	return func(c *clientConfig) error {
+		c.connections = n
+		return require(n > 0, "WithMaxConnections needs a positive number")
+	}
+}
+
+// WithTLSConfig configures HTTPS, as with the RootCAs of a private CA.
+func WithTLSConfig(tlsConfig *tls.Config) ClientOption {
+	return func(c *clientConfig) error {
+		c.tls = tlsConfig.Clone()
+		return require(tlsConfig != nil, "WithTLSConfig got nil")
+	}
+}
+
+// WithCache lets the client reuse an admission for ttl, at most a minute, in
+// about maxBytes of memory. A logout or a lost role then takes up to ttl longer
+// to reach this service. An admission is reused only for the same access token
+// from the same address, user agent and device, and never past the token's
+// expiry. Refusals and renewals are not cached.
+func WithCache(ttl time.Duration, maxBytes int) ClientOption {
+	return func(c *clientConfig) error {
+		c.cache, c.cacheTTL = recent.New[[sha256.Size]byte, remembered](maxBytes), ttl
+		return require(ttl > 0 && ttl <= time.Minute && maxBytes >= 64<<10,
+			"WithCache needs a time of at most a minute and at least 64 KiB, such as (time.Second, 32<<20)")
+	}
+}
