@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/jwtguard/jwtguard/internal/recent"
 	"github.com/jwtguard/jwtguard/internal/wire"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 )
@@ -25,6 +26,8 @@ const (
 	// maxAssertionBytes is net/http's limit on all of a request's headers together.
 	maxAssertionBytes = http.DefaultMaxHeaderBytes
 )
+
+const defaultCacheBytes = 32 << 20
 
 // none stands for an empty identity header in a forward-auth answer.
 const none = "-"
@@ -47,15 +50,14 @@ func (a assertion) addTo(h http.Header) {
 type asserter struct {
 	keys  authn.KeySource
 	cfg   *config
-	cache cache[[sha256.Size]byte, assertion]
+	cache *recent.Cache[[sha256.Size]byte, assertion]
 }
 
 func newAsserter(keys authn.KeySource, cfg *config) (*asserter, error) {
 	if _, err := authn.NewSigner(keys); err != nil {
 		return nil, err
 	}
-	a := &asserter{keys: keys, cfg: cfg}
-	a.cache.budget = cfg.cacheBytes
+	a := &asserter{keys: keys, cfg: cfg, cache: recent.New[[sha256.Size]byte, assertion](cfg.cacheBytes)}
 	// This refuses a shared secret, with which any upstream could sign for the others.
 	_, err := a.publicKeys(context.Background())
 	return a, err
@@ -70,7 +72,7 @@ func (a *asserter) assert(ctx context.Context, p *authn.Principal, audience stri
 	}
 	claims := p.Claim().JSON()
 	id, now := digest(p, claims, audience), a.cfg.now()
-	if old, ok := a.cache.get(id); ok && old.key == keys[0] && !now.Before(old.signed) && now.Sub(old.signed) < a.cfg.assertionTTL/2 {
+	if old, ok := a.cache.Get(id); ok && old.key == keys[0] && !now.Before(old.signed) && now.Sub(old.signed) < a.cfg.assertionTTL/2 {
 		return old, nil
 	}
 	signer, err := authn.NewSigner(keys[0], authn.WithType(assertionType), authn.WithAudience(audience),
@@ -89,7 +91,7 @@ func (a *asserter) assert(ctx context.Context, p *authn.Principal, audience stri
 	if err != nil {
 		return assertion{}, fmt.Errorf("signing the assertion: %w", err)
 	}
-	a.cache.put(id, made, len(made.token)+len(made.subject)+len(made.roles))
+	a.cache.Put(id, made, len(made.token)+len(made.subject)+len(made.roles))
 	return made, nil
 }
 

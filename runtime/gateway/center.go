@@ -11,7 +11,7 @@ const centerPrefix = "/auth"
 
 // clientRoutes are the center's routes that need no service key. They are listed,
 // not the others excluded, so that a route which the center gains stays private.
-var clientRoutes = regexp.MustCompile(`^/(login|refresh|logout|me|sessions(/[\w-]+)?|\.well-known/jwks\.json)$`)
+var clientRoutes = regexp.MustCompile(`^/(login|refresh|logout|me|sessions(/[\w-]+)?|\.well-known/(jwks\.json|openid-configuration))$`)
 
 var errNotClientRoute = fmt.Errorf("%w (it is not one of the center's client routes)", codeNotFound.WithMessage("Nothing is served at this path."))
 

@@ -81,7 +81,7 @@ func TestPassModeLeavesTokensAlone(t *testing.T) {
 
 func TestOnlyTheCentersClientRoutesPass(t *testing.T) {
 	e := newEdge(t, echo("service"), gateway.WithCenter(serve(t, echo("center"))+"/base/"), gateway.WithTrustedProxies("127.0.0.1"))
-	for _, path := range []string{"/login", "/refresh", "/logout", "/me", "/sessions", "/sessions/Ab_c-1", "/.well-known/jwks.json"} {
+	for _, path := range []string{"/login", "/refresh", "/logout", "/me", "/sessions", "/sessions/Ab_c-1", "/.well-known/jwks.json", "/.well-known/openid-configuration"} {
 		got := send(t, e.url, "POST /auth"+path, bearer("t"), renewByCookie, "X-Forwarded-For: 198.51.100.1, 192.0.2.9", "X-Auth-Assertion: x").seen(t)
 		if got.Name != "center" || got.URI != "/base"+path || got.Host != "app.example" || got.Header.Get("Authorization") != "Bearer t" ||
 			got.Header.Get("Cookie") == "" || got.Header.Get("X-Forwarded-For") != "192.0.2.9" || got.Header.Get("X-Auth-Assertion") != "" {

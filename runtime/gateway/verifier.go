@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/jwtguard/jwtguard/internal/recent"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 )
 
@@ -14,7 +15,7 @@ import (
 // whatever token it has. It is safe for concurrent use.
 type Verifier struct {
 	verifier *authn.Verifier
-	callers  cache[*authn.Principal, *authn.Principal] // by the assertion's own principal
+	callers  *recent.Cache[*authn.Principal, *authn.Principal] // by the assertion's own principal
 }
 
 // anyDepth lifts the limit on nesting, which the gateway's authenticator has applied.
@@ -38,9 +39,7 @@ func NewVerifier(keys authn.KeySource, prefix string, options ...authn.Option) (
 	if err != nil {
 		return nil, err
 	}
-	v := &Verifier{verifier: verifier}
-	v.callers.budget = defaultCacheBytes
-	return v, nil
+	return &Verifier{verifier: verifier, callers: recent.New[*authn.Principal, *authn.Principal](defaultCacheBytes)}, nil
 }
 
 var errNoAssertion = fmt.Errorf("%w: the request has no X-Auth-Assertion; it is a guest's, or it did not come through a verifying gateway, "+
@@ -55,12 +54,12 @@ func (v *Verifier) Authenticate(ctx context.Context, creds authn.Credentials) (a
 	if err != nil {
 		return authn.Result{}, fmt.Errorf("the gateway's assertion: %w", err)
 	}
-	caller, ok := v.callers.get(asserted)
+	caller, ok := v.callers.Get(asserted)
 	if !ok {
 		if caller, err = callerOf(asserted); err != nil {
 			return authn.Result{}, err
 		}
-		v.callers.put(asserted, caller, 3*len(creds.Assertion))
+		v.callers.Put(asserted, caller, 3*len(creds.Assertion))
 	}
 	return authn.Result{Principal: caller}, nil
 }

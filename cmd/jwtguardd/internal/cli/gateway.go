@@ -1,0 +1,169 @@
+package cli
+
+import (
+	"context"
+	"crypto/tls"
+	"flag"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/jwtguard/jwtguard/cmd/jwtguardd/internal/daemon"
+	"github.com/jwtguard/jwtguard/cmd/jwtguardd/internal/keyfile"
+	"github.com/jwtguard/jwtguard/runtime/authn"
+	"github.com/jwtguard/jwtguard/runtime/center"
+	"github.com/jwtguard/jwtguard/runtime/gateway"
+)
+
+const (
+	// assertionSlack keeps a retired key published for services that allow their clocks to differ.
+	assertionSlack   = 5 * time.Minute
+	centerCacheBytes = 64 << 20
+)
+
+// gatewayFlags holds the flags of the gateway alone.
+type gatewayFlags struct {
+	data func() (string, error)
+
+	mode, center, serviceKey, ca, forwardAuth *string
+	upstreams, policies                       *list
+	timeout, assertionTTL                     *time.Duration
+	centerTimeout, centerCache                *time.Duration
+	upstreamHost, forwardBearer               *bool
+}
+
+func setupGateway(flags *flag.FlagSet) action {
+	newDaemon, readEdge := daemonFlags(flags, "127.0.0.1:8080"), edgeFlags(flags)
+	f := &gatewayFlags{
+		data:          dataFlag(flags),
+		mode:          choiceFlag(flags, "mode", "check tokens here, or forward them untouched", "verify", "pass"),
+		center:        flags.String("center", "", "`URL` of the auth center, which also gets /auth/*"),
+		serviceKey:    flags.String("service-key", "", "`file` that holds the center's service key"),
+		ca:            flags.String("ca", "", "PEM `file` of the CAs to trust for an https center and upstreams (default the system's)"),
+		forwardAuth:   flags.String("forward-auth-listen", "", "`address` at which nginx, Caddy or Traefik asks about requests, in plain HTTP (default off)"),
+		upstreams:     listFlag(flags, "upstream", "a service, as `[PREFIX=]URL`; a bare PREFIX is one that only forward-auth serves"),
+		policies:      listFlag(flags, "policy", "a manifest to enforce, as `[PREFIX=]FILE` with the prefix that its routes are mounted on; SIGHUP reloads it"),
+		timeout:       durationFlag(flags, "timeout", time.Minute, 0, "`time` for an upstream to start its answer, and for a stalled client; 0 is no limit"),
+		assertionTTL:  durationFlag(flags, "assertion-ttl", time.Minute, 4*time.Second, "`time` for which a service accepts an assertion"),
+		centerTimeout: durationFlag(flags, "center-timeout", 5*time.Second, time.Millisecond, "`time` for the center to give a verdict"),
+		centerCache:   durationFlag(flags, "center-cache", 0, 0, "`time`, at most 1m, to reuse an admission; a logout takes that much longer to count"),
+		upstreamHost:  flags.Bool("upstream-host", false, "send upstreams their own name as Host, not the client's"),
+		forwardBearer: flags.Bool("insecure-forward-bearer", false, "let upstreams see Authorization: Bearer, and so act as the caller at every other upstream"),
+	}
+	return func(ctx context.Context, run invocation) error {
+		gin.SetMode(gin.ReleaseMode)
+		upstreams, err := f.check()
+		if err != nil {
+			return err
+		}
+		e, err := readEdge()
+		if err != nil {
+			return err
+		}
+		d, err := newDaemon(run.stderr)
+		if err != nil {
+			return err
+		}
+		service, err := f.service(d, e, upstreams)
+		if err != nil {
+			return err
+		}
+		return d.Run(ctx, service)
+	}
+}
+
+// check finds the flags that are missing or do not go together.
+func (f *gatewayFlags) check() ([]gateway.Upstream, error) {
+	switch verify := *f.mode == "verify"; {
+	case !verify && (len(*f.policies) > 0 || *f.forwardAuth != ""):
+		return nil, usagef("-mode pass checks nothing, so -policy and -forward-auth-listen cannot work; drop them, or use -mode verify")
+	case verify && *f.center == "":
+		return nil, usagef("-center is missing; give the auth center's URL, such as http://127.0.0.1:8081")
+	case verify && *f.serviceKey == "":
+		return nil, usagef("-service-key is missing; name a copy of service.key from the center's -data folder")
+	case *f.centerCache > time.Minute:
+		return nil, usagef("-center-cache may be 1m at most")
+	}
+	return parseUpstreams(*f.upstreams, *f.forwardAuth != "")
+}
+
+// service keeps the server's deadlines: the gateway lifts them for what it forwards.
+func (f *gatewayFlags) service(d *daemon.Daemon, e edge, upstreams []gateway.Upstream) (daemon.Service, error) {
+	roots, err := trustOnly("ca", *f.ca)
+	if err != nil {
+		return daemon.Service{}, err
+	}
+	options := []gateway.Option{
+		gateway.WithCookies(e.cookies), gateway.WithTrustedOrigins(e.origins...), gateway.WithTrustedProxies(e.proxies...),
+		gateway.WithTLSConfig(roots), gateway.WithTimeout(*f.timeout), gateway.WithAssertionTTL(*f.assertionTTL),
+		gateway.WithLogger(d.Log), gateway.WithObserver(countRequests(d.Metrics)),
+	}
+	if *f.center != "" {
+		options = append(options, gateway.WithCenter(*f.center))
+	}
+	if *f.upstreamHost {
+		options = append(options, gateway.WithUpstreamHost())
+	}
+	if *f.forwardBearer {
+		options = append(options, gateway.InsecureForwardBearer())
+	}
+
+	// Both modes start as this one, so that bad flags are found before a key file is made.
+	pass, err := gateway.NewPassThrough(upstreams, options...)
+	if err != nil {
+		return daemon.Service{}, usagef("%v", err)
+	}
+	if *f.mode == "pass" {
+		return daemon.Service{Handler: pass}, nil
+	}
+	if *f.forwardAuth != "" && len(e.proxies) == 0 {
+		return daemon.Service{}, usagef("-forward-auth-listen answers only -trusted-proxies; list the proxy's address, such as 127.0.0.1")
+	}
+	return f.verifying(d, roots, upstreams, options)
+}
+
+func (f *gatewayFlags) verifying(d *daemon.Daemon, roots *tls.Config, upstreams []gateway.Upstream, options []gateway.Option) (daemon.Service, error) {
+	dir, err := f.data()
+	if err != nil {
+		return daemon.Service{}, err
+	}
+	client, err := f.centerClient(roots)
+	if err != nil {
+		return daemon.Service{}, err
+	}
+	keys, err := keyfile.Open(filepath.Join(dir, gatewayKeyFile), *f.assertionTTL+assertionSlack, d.Log, time.Now)
+	if err != nil {
+		return daemon.Service{}, err
+	}
+	g, err := gateway.New(client, keys, upstreams, options...)
+	if err != nil {
+		return daemon.Service{}, err
+	}
+	reload := watchLoads(d.Metrics, func() error { return loadPolicies(g, *f.policies) })
+	service := daemon.Service{Handler: g, Ready: client.Ping, Reload: reload}
+	if *f.forwardAuth != "" {
+		handler, err := g.ForwardAuth()
+		if err != nil {
+			return daemon.Service{}, err
+		}
+		service.Others = []daemon.Listener{{Flag: "forward-auth-listen", Addr: *f.forwardAuth, Handler: handler}}
+	}
+	return service, reload()
+}
+
+func (f *gatewayFlags) centerClient(roots *tls.Config) (*center.Client, error) {
+	key, err := authn.ReadSecretFile(*f.serviceKey)
+	if err != nil {
+		return nil, fmt.Errorf("-service-key: %w; the center writes service.key in its -data folder when it first starts", err)
+	}
+	options := []center.ClientOption{center.WithTimeout(*f.centerTimeout)}
+	if roots != nil {
+		options = append(options, center.WithTLSConfig(roots))
+	}
+	if *f.centerCache > 0 {
+		options = append(options, center.WithCache(*f.centerCache, centerCacheBytes))
+	}
+	return center.NewClient(*f.center, key, options...)
+}
