@@ -1,0 +1,141 @@
+package center
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"reflect"
+	"slices"
+	"sync"
+
+	"github.com/gin-gonic/gin"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/jwtguard/jwtguard/internal/recent"
+	"github.com/jwtguard/jwtguard/runtime/authn"
+	"github.com/jwtguard/jwtguard/runtime/guard"
+	"github.com/jwtguard/jwtguard/runtime/session"
+)
+
+// Center logs users in and out, and is the [authn.Authenticator] of their tokens.
+// It is safe for concurrent use, and needs no closing.
+type Center struct {
+	config
+	keys     authn.KeySource
+	accounts Accounts
+	sessions *session.Manager
+	guard    *guard.Guard
+
+	queue       *hashQueue
+	checker     *checker
+	largeBodies chan struct{}
+	proxyHint   sync.Once
+
+	readings *recent.Cache[string, reading] // by subject
+	rereads  singleflight.Group
+}
+
+// New returns a center that signs with the first of keys and accepts all of them.
+// It publishes those that have a public half.
+func New(keys authn.KeySource, accounts Accounts, options ...Option) (*Center, error) {
+	cfg, err := newConfig(options)
+	if err != nil {
+		return nil, fmt.Errorf("center: %w", err)
+	}
+	if value := reflect.ValueOf(accounts); accounts == nil || value.Kind() == reflect.Pointer && value.IsNil() {
+		return nil, errors.New("center: accounts is nil; check the error from its constructor")
+	}
+	s := &Center{
+		config: cfg, keys: keys, accounts: accounts,
+		queue: newHashQueue(cfg.limits), checker: newChecker(cfg.limits, cfg.log),
+		largeBodies: make(chan struct{}, maxLargeBodies), readings: recent.New[string, reading](cfg.limits.RecheckBytes),
+	}
+	defaults := []session.Option{session.WithBinding(authn.TraitUserAgent), session.WithObserver(s.logEvent)}
+	if s.sessions, err = session.NewManager(keys, session.UsersFunc(s.lookup), slices.Concat(defaults, cfg.sessionOptions)...); err != nil {
+		return nil, err
+	}
+	// guard.New would panic on a bad option, where this function has an error to return.
+	checked := slices.Concat([]guard.Option{guard.WithLogger(cfg.log), guard.WithClock(cfg.now)}, cfg.guardOptions)
+	s.guard = guard.New(s, func(g *guard.Guard) error {
+		err = apply(g, checked)
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("center: WithGuardOptions: %w", err)
+	}
+	return s, nil
+}
+
+// Guard returns the guard of the center's routes. Give it to the app's own too.
+func (s *Center) Guard() *guard.Guard { return s.guard }
+
+// Sessions returns the session manager, with which the app can list and end
+// sessions, or start one for a user who has proved themselves in another way.
+func (s *Center) Sessions() *session.Manager { return s.sessions }
+
+// Mount adds the center's routes to an engine or a group.
+func (s *Center) Mount(router gin.IRoutes) {
+	routes := s.guard.On(router)
+	open, signedIn := routes.Public().Before(noStore), routes.Check().Before(noStore)
+	open.POST("/login", s.handle(s.login))
+	open.POST("/refresh", s.handle(s.refresh))
+	open.POST("/logout", s.handle(s.logout))
+	signedIn.GET("/me", s.me)
+	signedIn.GET("/sessions", s.handle(s.listSessions))
+	signedIn.DELETE("/sessions", s.handle(s.endOwnSessions))
+	signedIn.DELETE("/sessions/:id", s.handle(s.endOwnSession))
+
+	routes.Public().GET(keysPath, s.handle(s.publicKeys))
+	routes.Public().GET("/.well-known/openid-configuration", s.discovery)
+	open.GET("/healthz", s.healthy)
+	open.GET("/readyz", s.handle(s.ready))
+
+	if len(s.serviceKeys) > 0 {
+		open.POST("/verify", s.forServices(s.verify))
+		open.POST("/introspect", s.forServices(s.introspect))
+		open.POST("/revoke", s.forServices(s.revoke))
+		open.DELETE("/users/:subject/sessions", s.forServices(s.kick))
+	}
+}
+
+func noStore(c *gin.Context) { c.Header("Cache-Control", "no-store") }
+
+// handle makes a handler's error the guard's refusal.
+func (s *Center) handle(handler func(*gin.Context) error) gin.HandlerFunc {
+	return func(c *gin.Context) {
+		if err := handler(c); err != nil {
+			s.guard.Refuse(c, err)
+		}
+	}
+}
+
+// Ping reports whether the session store and the accounts answer, as /readyz does.
+func (s *Center) Ping(ctx context.Context) error {
+	if err := s.sessions.Ping(ctx); err != nil {
+		return err
+	}
+	if _, err := s.account(ctx, ""); err != nil && !errors.Is(err, session.ErrUserGone) {
+		return err
+	}
+	return nil
+}
+
+func (s *Center) logEvent(ctx context.Context, e session.Event) {
+	level := slog.LevelInfo
+	if e.Kind == session.EventReuse {
+		level = slog.LevelWarn
+	}
+	attrs := []slog.Attr{slog.String("event", string(e.Kind)), slog.String("subject", e.Subject), slog.String("session", e.SessionID)}
+	if client, ok := ctx.Value(clientKey{}).(authn.Client); ok {
+		attrs = append(attrs, slog.String("client", client.IP.String()))
+	}
+	s.log.LogAttrs(ctx, level, "session", attrs...)
+}
+
+// clientKey holds the [authn.Client] that a login or an explicit renewal is for.
+type clientKey struct{}
+
+func withClient(ctx context.Context, client authn.Client) context.Context {
+	return context.WithValue(ctx, clientKey{}, client)
+}

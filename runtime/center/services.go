@@ -1,0 +1,170 @@
+package center
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+var errServiceKey = authn.ErrBadCredentials.WithMessage(`The service key is missing or wrong. Send it as "Authorization: Bearer KEY".`)
+
+// forServices answers in the standard form whatever guard.WithRefusal says,
+// because programs read these routes.
+func (s *Center) forServices(handler func(*gin.Context) error) gin.HandlerFunc {
+	return func(c *gin.Context) {
+		err := errServiceKey
+		if s.hasServiceKey(c.Request) {
+			err = handler(c)
+		} else {
+			c.Header("WWW-Authenticate", "Bearer")
+		}
+		if err != nil {
+			s.logRefusal(c, slog.LevelWarn, "service refused", s.guard.Client(c), err)
+			c.AbortWithStatusJSON(authn.CodeOf(err).Status(), outcome{authn.CodeOf(err), authn.MessageOf(err)})
+		}
+	}
+}
+
+func (s *Center) logRefusal(c *gin.Context, level slog.Level, message string, client authn.Client, err error) {
+	_ = c.Error(err) // it returns its argument, wrapped
+	switch authn.CodeOf(err) {
+	case authn.ErrUnavailable:
+		level = slog.LevelError
+	case authn.ErrTokenMissing:
+		level = slog.LevelDebug
+	}
+	s.log.Log(c.Request.Context(), level, message, "cause", err.Error(), "route", c.FullPath(), "client", client.IP.String())
+}
+
+// hasServiceKey also takes the key as a Basic password, which is how stock RFC 7662 clients send one.
+func (s *Center) hasServiceKey(r *http.Request) bool {
+	_, key, _ := r.BasicAuth()
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		key = strings.TrimSpace(token)
+	}
+	sum, matches := sha256.Sum256([]byte(key)), 0
+	for _, known := range s.serviceKeys {
+		matches |= subtle.ConstantTimeCompare(sum[:], known[:])
+	}
+	return matches == 1
+}
+
+func (s *Center) verify(c *gin.Context) error {
+	data, err := s.readBody(c, nil)
+	if err != nil {
+		return err
+	}
+	var q question
+	if err = decodeJSON(data, &q); q.Version > verifyVersion {
+		return badRequest("The question has version %d, and this center reads version %d. Upgrade the center first.", q.Version, verifyVersion)
+	}
+	if err != nil {
+		return err
+	}
+	if q.Version != verifyVersion {
+		return badRequest(`Send "version": %d.`, verifyVersion)
+	}
+	creds := q.credentials()
+	result, err := s.Authenticate(withClient(c.Request.Context(), creds.Client), creds)
+	v := verdict{Version: verifyVersion, Code: codeOK, Renewed: renewalOf(result.Renewed)}
+	if err != nil {
+		s.logRefusal(c, slog.LevelInfo, "request refused", creds.Client, err)
+		v.Code, v.Message = authn.CodeOf(err), authn.MessageOf(err)
+		c.JSON(v.Code.Status(), v)
+		return nil
+	}
+	p := result.Principal
+	v.User, v.Claims, v.ValidFor = viewOf(p), p.Claim().JSON(), millisOf(p.ExpiresAt().Sub(s.now()))
+	c.PureJSON(http.StatusOK, v)
+	return nil
+}
+
+func (s *Center) readToken(c *gin.Context) (string, error) {
+	f, err := s.readFields(c)
+	if err == nil && f.Token == "" {
+		err = badRequest(`Send "token" in the body, as a form or JSON.`)
+	}
+	return f.Token, err
+}
+
+// introspect follows RFC 7662.
+func (s *Center) introspect(c *gin.Context) error {
+	token, err := s.readToken(c)
+	if err != nil {
+		return err
+	}
+	answer, err := s.describe(c, token)
+	if authn.CodeOf(err) == authn.ErrUnavailable {
+		return err
+	}
+	if err != nil {
+		answer = gin.H{}
+	}
+	answer["active"] = err == nil
+	c.JSON(http.StatusOK, answer)
+	return nil
+}
+
+func (s *Center) describe(c *gin.Context, token string) (gin.H, error) {
+	ctx := c.Request.Context()
+	info, p, err := s.sessions.Inspect(ctx, token)
+	if err != nil {
+		return nil, err
+	}
+	if p == nil {
+		account, err := s.account(ctx, info.Subject)
+		if err != nil {
+			return nil, err
+		}
+		if info.CreatedAt.Before(account.StampedAt) {
+			return nil, authn.ErrSessionEnded
+		}
+		return gin.H{"token_use": "refresh", "sub": info.Subject, "sid": info.ID, "exp": info.ExpiresAt.Unix()}, nil
+	}
+	if p, err = s.current(ctx, p); err != nil {
+		return nil, err
+	}
+	var claims map[string]json.RawMessage
+	if err := json.Unmarshal(p.Claim().JSON(), &claims); err != nil {
+		return nil, fmt.Errorf("reading a verified token's claims: %w", err)
+	}
+	answer := gin.H{}
+	for name, value := range claims {
+		answer[name] = value
+	}
+	// A sliding session lapses before its token expires.
+	answer["token_type"], answer["token_use"], answer["exp"] = "Bearer", "access", min(p.ExpiresAt().Unix(), info.ExpiresAt.Unix())
+	return answer, nil
+}
+
+// revoke follows RFC 7009.
+func (s *Center) revoke(c *gin.Context) error {
+	token, err := s.readToken(c)
+	if err == nil {
+		err = s.sessions.Revoke(c.Request.Context(), token)
+	}
+	if err != nil {
+		return err
+	}
+	c.JSON(http.StatusOK, done("The token is of no more use."))
+	return nil
+}
+
+func (s *Center) kick(c *gin.Context) error {
+	ctx, subject := c.Request.Context(), c.Param("subject")
+	ended, err := s.sessions.EndAll(ctx, subject)
+	if err != nil {
+		return err
+	}
+	s.log.InfoContext(ctx, "kick", "subject", subject, "ended", ended, "client", s.guard.Client(c).IP.String())
+	answerEnded(c, ended)
+	return nil
+}
