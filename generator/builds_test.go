@@ -118,14 +118,15 @@ func TestWorkspace(t *testing.T) {
 	}
 }
 
-func TestGinIsNotInGoMod(t *testing.T) {
+func TestFailedImportIsNamedAsTheCause(t *testing.T) {
 	t.Parallel()
 	app := apptest.Empty(t)
 	app.Write("go.mod", "module example.com/app\n\ngo 1.26\n")
-	app.Write("api.go", header("api")+approve)
-	got := lines(generate(t, generator.Config{Dir: app.Dir}).Diagnostics)
-	if !strings.HasPrefix(got, "api.go:7:6: the signature of Approve has an unknown type") || !strings.Contains(got, "github.com/gin-gonic/gin") || strings.Count(got, "\n") != 1 {
-		t.Errorf("got %q", got)
+	app.Write("api.go", header("api")+"//jwt:before gin.Logger\n"+approve)
+	const cause = "; mend this first: could not import github.com/gin-gonic/gin ("
+	got := generate(t, generator.Config{Dir: app.Dir}).Diagnostics
+	if len(got) != 2 || !strings.HasPrefix(got[0].String(), "api.go:5:14: gin.Logger is in a package that did not load"+cause) ||
+		!strings.HasPrefix(got[1].String(), "api.go:8:6: the signature of Approve has an unknown type"+cause) {
+		t.Errorf("got\n%s", lines(got))
 	}
-	t.Log(got)
 }

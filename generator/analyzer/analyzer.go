@@ -11,7 +11,8 @@
 //
 // A driver that caches results, as go vet does, runs it again only when the
 // package or its imports change. It can thus miss an edit to a parent folder's
-// //jwt:roles, or to a file outside the build; "jwtguard check" does not.
+// //jwt:roles, or to a file outside the build. Go 1.26 also remembers a package
+// as clean if it first analyzed it only as an import. "jwtguard check" has no cache.
 package analyzer
 
 import (

@@ -86,8 +86,12 @@ func (s scope) unknown(word directive.Word, shapes []Shape) {
 	switch {
 	case ok:
 		s.faults.Fixf(word.Pos, word.Len(), nearest, "unknown name %q; did you mean %q?", word.Text, nearest)
-	case dotted && len(imports) == 0:
-		s.faults.Addf(word.Pos, "unknown name %q; if %s is a package, import it in one of this package's files (a blank import will do)", word.Text, first)
+	case dotted && len(imports) > 0 && imports[0].Scope().Len() == 0:
+		s.faults.Addf(word.Pos, "%s is in a package that did not load%s", word.Text, s.cause(s.decl))
+	case dotted && len(imports) > 0:
+		s.faults.Addf(word.Pos, "unknown name %q; name a function or variable that %s exports", word.Text, imports[0].Path())
+	case dotted:
+		s.faults.Addf(word.Pos, "unknown name %q; check each part, and if %s is a package, import it in one of this package's files (a blank import will do)", word.Text, first)
 	case s.receiver != nil:
 		s.faults.Addf(word.Pos, "unknown name %q; name a function or variable, or a method or field of %s", word.Text, s.receiver.Obj().Name())
 	default:
