@@ -46,6 +46,7 @@ type owner struct {
 	named    *types.Named // nil for the package
 	decl     *scan.Decl   // the type's directives, if it has any
 	handlers []*scan.Decl
+	wired    map[string]bool // the type's methods and fields that its routes name
 }
 
 // Package checks the directives of one package.
@@ -118,7 +119,7 @@ func (c *checker) owners() map[string]*owner {
 			name = named.Obj().Name()
 		}
 		if owners[name] == nil {
-			owners[name] = &owner{named: named}
+			owners[name] = &owner{named: named, wired: map[string]bool{}}
 		}
 		if o := owners[name]; decl.Place == directive.OnType {
 			o.decl = decl
@@ -152,7 +153,11 @@ func (c *checker) registrar(name string, o *owner, inherited Policy, owners map[
 		h := &Handler{Policy: inherited.within(c.level(o.named, decl)), Name: strings.TrimPrefix(name+"."+decl.Name, ".")}
 		c.signature(h, o.named, decl)
 		r.Routes = append(r.Routes, c.routes(h, decl)...)
-		r.Pointer = r.Pointer || slices.ContainsFunc(h.Refs(), func(ref Ref) bool { return ref.needsPointer })
+		for _, ref := range h.Refs() {
+			if ref.OnReceiver {
+				o.wired[ref.Selector], r.Pointer = true, r.Pointer || ref.needsPointer
+			}
+		}
 	}
 	slices.SortStableFunc(r.Routes, func(a, b Route) int { return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Method, b.Method)) })
 	conflicts(r.Routes, c.faults)

@@ -2,9 +2,8 @@ package check
 
 import (
 	"go/types"
+	"maps"
 	"slices"
-
-	"github.com/jwtguard/jwtguard/generator/internal/scan"
 )
 
 func fields(named *types.Named) []*types.Var {
@@ -34,31 +33,27 @@ func (c *checker) embedded(named *types.Named, owners map[string]*owner) []*type
 	return found
 }
 
-// overrides reports a method that hides an embedded handler, on a type that gets
-// the generated method by promotion. Go has no virtual calls, so the route would
-// run the hidden handler, and skip whatever the outer method enforces.
+// overrides reports a method that hides an embedded handler, middleware or
+// condition, on a type that gets the generated method by promotion. Go has no
+// virtual calls, so the routes would skip whatever the outer method enforces.
 func (c *checker) overrides(owners map[string]*owner) {
-	for _, name := range c.Types.Scope().Names() {
-		named := c.namedType(name)
-		if named == nil || named.Obj().Name() != name || owners[name] != nil {
+	for _, outer := range c.Types.Scope().Names() {
+		named := c.namedType(outer)
+		if named == nil || named.Obj().Name() != outer || owners[outer] != nil {
 			continue
 		}
-		if _, byHand := c.Source.Names[name+"."+c.Func]; byHand {
+		if _, byHand := c.Source.Names[outer+"."+c.Func]; byHand {
 			continue
 		}
 		for _, field := range c.embedded(named, owners) {
-			for _, handler := range owners[namedOf(field.Type()).Obj().Name()].handlers {
-				c.override(name, handler)
+			inner := namedOf(field.Type()).Obj().Name()
+			for _, member := range slices.Sorted(maps.Keys(owners[inner].wired)) {
+				// A test may wrap a type as it likes.
+				if pos, ok := c.Source.Names[outer+"."+member]; ok && c.Source.InBuild(pos) {
+					c.faults.Addf(pos, "%[1]s.%[2]s hides %[3]s.%[2]s, but the routes of the promoted %[1]s.%[4]s would still call %[3]s.%[2]s; give %[1]s handlers of its own, or rename this method",
+						outer, member, inner, c.Func)
+				}
 			}
 		}
-	}
-}
-
-func (c *checker) override(outer string, handler *scan.Decl) {
-	pos, ok := c.Source.Names[outer+"."+handler.Name]
-	// A test may wrap a handler as it likes.
-	if ok && c.Source.InBuild(pos) {
-		c.faults.Addf(pos, "%s.%s hides the handler %s (%s), but the promoted %[1]s.%[5]s would still route to %[3]s; give this method its own directives, or rename it",
-			outer, handler.Name, handler, c.faults.Where(handler.Pos), c.Func)
 	}
 }

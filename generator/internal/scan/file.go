@@ -37,7 +37,8 @@ func (f *file) parse(faults *diag.List) {
 	if list, ok := errors.AsType[scanner.ErrorList](err); ok {
 		f.damaged = bytes.Contains(bytes.ReplaceAll(f.source, []byte{0}, nil), []byte("//jwt:"))
 		if f.damaged {
-			faults.Addf(f.syntax.FileStart+token.Pos(list[0].Pos.Offset), "%s; the file has directives, so it must be well-formed Go in UTF-8", list[0].Msg)
+			message, _, _ := strings.Cut(list[0].Msg, "\n") // it may quote a raw string
+			faults.Addf(f.syntax.FileStart+token.Pos(list[0].Pos.Offset), "%s; the file has directives, so it must be well-formed Go in UTF-8", message)
 		}
 	}
 	f.docs = map[*ast.CommentGroup]*Decl{}
