@@ -112,29 +112,35 @@ func checkSpelling(h http.Header) error {
 
 func (x *exchange) answerProxy(proxy dialect) {
 	d := &x.decision
-	h := d.Header()
-	// nginx reads only the first of several headers with one name.
-	for _, line := range h["Set-Cookie"] {
-		switch cookieName(line) {
-		case x.cfg.cookies.AccessName:
-			h.Set("X-Auth-Access-Cookie", line)
-		case x.cfg.cookies.RefreshName:
-			h.Set("X-Auth-Refresh-Cookie", line)
-		}
-	}
-	switch {
+	switch h := x.out.Header(); {
 	case d.admitted:
-		x.describeForwarding(x.out.Header())
-		d.addTo(x.out.Header())
+		x.describeForwarding(h)
+		x.nameCookies(h)
+		d.addTo(h)
 		x.send(http.StatusOK, nil)
 	case proxy.refusalInHeaders:
 		x.report(d.status)
+		x.nameCookies(h)
 		h.Set("X-Auth-Status", strconv.Itoa(d.status))
 		h.Set("X-Auth-Body", strings.Join(strings.Fields(string(d.body)), " "))
 		d.status, d.body = http.StatusForbidden, nil
 		x.sendDecision()
 	default:
 		x.sendDecision()
+	}
+}
+
+// nameCookies repeats each session cookie in a header of its own, since proxies
+// read only the first Set-Cookie or join them. It is not for an answer that goes
+// on to the client as it is, where a script could read those headers.
+func (x *exchange) nameCookies(h http.Header) {
+	for _, line := range x.decision.header["Set-Cookie"] {
+		switch cookieName(line) {
+		case x.cfg.cookies.AccessName:
+			h.Set("X-Auth-Access-Cookie", line)
+		case x.cfg.cookies.RefreshName:
+			h.Set("X-Auth-Refresh-Cookie", line)
+		}
 	}
 }
 

@@ -96,6 +96,14 @@ func TestNginxGetsEveryRefusalAsA403(t *testing.T) {
 	}
 }
 
+func TestARelayedRefusalKeepsCookiesFromScripts(t *testing.T) {
+	h := newAsker(t).ask("caddy", "GET /lead", renewByCookie).want(t, "403 forbidden").header
+	wantRenewal(t, h, renewByCookie)
+	if h.Del("Set-Cookie"); strings.Contains(fmt.Sprint(h), newRefresh) {
+		t.Errorf("got %v", h)
+	}
+}
+
 func TestTraefikIsRenewedOnlyByCookie(t *testing.T) {
 	a := newAsker(t)
 	a.ask("traefik", "GET /mine", renewByHeader).want(t, "401 token_missing")

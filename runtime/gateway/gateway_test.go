@@ -62,10 +62,10 @@ func TestAmbiguousPathsAreRefused(t *testing.T) {
 func TestPassModeLeavesTokensAlone(t *testing.T) {
 	g := must(gateway.NewPassThrough([]gateway.Upstream{{URL: serve(t, echo(""))}}))
 	got := send(t, serve(t, g), "GET /.well-known/jwks.json?token=q", bearer("junk"), renewByHeader, renewByCookie,
-		"X-Auth-Subject: admin", "X-Forwarded-For: 192.0.2.1").seen(t)
+		"X-Auth-Token: own", "X-Auth-Subject: admin", "X-Forwarded-For: 192.0.2.1").seen(t)
 	for name, want := range map[string]string{
 		"Authorization": "Bearer junk", "X-Refresh-Token": oldRefresh, "Cookie": "jwtguard_refresh=" + oldRefresh,
-		"X-Auth-Subject": "", "X-Forwarded-For": "127.0.0.1",
+		"X-Auth-Token": "own", "X-Auth-Subject": "", "X-Forwarded-For": "127.0.0.1",
 	} {
 		if got.Header.Get(name) != want {
 			t.Errorf("%s is %q, want %q", name, got.Header.Get(name), want)

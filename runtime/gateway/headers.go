@@ -34,6 +34,9 @@ func plainName(name string) string {
 
 // isClaimed reports whether only a proxy may set the header with this plain name.
 func isClaimed(plain string) bool {
+	if plain == "x-auth-token" {
+		return false // some apps' own token, which claims nothing until they check it
+	}
 	return slices.Contains(claimedNames, plain) ||
 		slices.ContainsFunc(claimedPrefixes, func(prefix string) bool { return strings.HasPrefix(plain, prefix) })
 }
