@@ -24,6 +24,9 @@ func commands() []command {
 	return []command{
 		{"generate", "[-tags T] [-func NAME] [packages]", "write jwtguard_gen.go in each package that has routes (the default command)", setupGenerate},
 		{"check", "[-tags T] [-func NAME] [packages]", "write nothing; exit 1 with a diff if the output is missing or stale", setupCheck},
+		{"routes", "[-json | -markdown | -html] [flags] [packages]", "show who may call what", setupRoutes},
+		{"diff", "[flags] OLD.json NEW.json", "compare two manifests; exit 1 if a route may admit someone that it did not before", setupDiff},
+		{"explain", "[flags] METHOD PATH [packages]", "show how a request is judged, for the token or JSON claims on standard input", setupExplain},
 		{"help", "[command | directives]", "show how to use a command, or the directives", setupHelp},
 		{"version", "", "print the version", setupVersion},
 	}

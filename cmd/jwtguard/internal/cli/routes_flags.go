@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/jwtguard/jwtguard/cmd/jwtguard/internal/claimmap"
+	"github.com/jwtguard/jwtguard/cmd/jwtguard/internal/display"
+	"github.com/jwtguard/jwtguard/cmd/jwtguard/internal/routing"
+	"github.com/jwtguard/jwtguard/internal/claims"
+	"github.com/jwtguard/jwtguard/internal/wire"
+	"github.com/jwtguard/jwtguard/runtime/policy"
+)
+
+// routeSource holds the flags of a command that reports on routes.
+type routeSource struct {
+	source
+	manifest, prefix string
+}
+
+func routeFlags(flags *flag.FlagSet) *routeSource {
+	s := &routeSource{}
+	flags.StringVar(&s.config.Tags, "tags", "", "build `tags`, separated by commas")
+	flags.StringVar(&s.manifest, "manifest", "", "read the routes from this `file` rather than from packages")
+	flags.StringVar(&s.prefix, "prefix", "", "`path` of the Gin group that the routes are mounted on")
+	return s
+}
+
+// routes reads the manifest or the packages. Having no routes is an error, since
+// an empty report would pass for a clean one.
+func (s *routeSource) routes(ctx context.Context, std streams, patterns []string) (policy.Manifest, *routing.Table, error) {
+	manifest, err := s.read(ctx, std, patterns)
+	if err != nil {
+		return manifest, nil, err
+	}
+	if len(manifest.Routes) == 0 {
+		return manifest, nil, fmt.Errorf(`%s has no routes; name the packages that have //jwt: directives, as in "./..."`,
+			cmp.Or(s.manifest, strings.Join(patterns, " "), "the current folder"))
+	}
+	for i, route := range manifest.Routes {
+		manifest.Routes[i].Path = wire.JoinPaths(cmp.Or(s.prefix, "/"), route.Path)
+	}
+	table, err := routing.New(manifest)
+	return manifest, table, printable(err)
+}
+
+func (s *routeSource) read(ctx context.Context, std streams, patterns []string) (policy.Manifest, error) {
+	switch {
+	case s.prefix != "" && !strings.HasPrefix(s.prefix, "/"):
+		return policy.Manifest{}, usagef("-prefix must start with a slash, as in /api")
+	case s.manifest == "":
+		result, err := s.load(ctx, std, patterns)
+		return result.Manifest, err
+	case len(patterns) > 0 || s.config.Tags != "":
+		return policy.Manifest{}, usagef("-manifest stands in for packages and -tags; give one or the other")
+	}
+	return readManifest(std, s.manifest)
+}
+
+func readManifest(std streams, name string) (policy.Manifest, error) {
+	data, err := readInput(std, name)
+	if err != nil {
+		return policy.Manifest{}, err
+	}
+	manifest, err := policy.ParseManifest(data)
+	return manifest, inFile(name, err)
+}
+
+// readInput reads a file, or standard input for "-".
+func readInput(std streams, name string) ([]byte, error) {
+	if name == "-" {
+		return io.ReadAll(std.stdin)
+	}
+	data, err := os.ReadFile(name)
+	return data, printable(err)
+}
+
+func inFile(name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if name == "-" {
+		name = "standard input"
+	}
+	return printable(fmt.Errorf("%s: %w", name, err))
+}
+
+// printable makes an error that may quote a user's file safe for a terminal.
+func printable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.New(display.Text(strings.Join(strings.Fields(err.Error()), " ")))
+}
+
+// claimFlags declares a flag for each authn option that locates claims.
+func claimFlags(flags *flag.FlagSet) *claimmap.Map {
+	m := &claimmap.Map{}
+	declare := func(name, defaults string, paths *[]claims.Path) {
+		flags.Func(name+"-claim", "claim `path` of the "+name+"; repeatable (default: "+defaults+")", func(text string) error {
+			path, err := claims.ParsePath(text)
+			*paths = append(*paths, path)
+			return err
+		})
+	}
+	declare("subject", "sub", &m.Subject)
+	declare("roles", "role and roles", &m.Roles)
+	declare("scopes", "scope and scp", &m.Scopes)
+	declare("permissions", "permissions", &m.Permissions)
+	flags.StringVar(&m.RolePrefix, "role-prefix", "", "`prefix` to strip from roles, such as ROLE_")
+	flags.BoolVar(&m.JSONSubject, "json-subject", false, "sub is a string that holds the user as JSON")
+	return m
+}
