@@ -97,10 +97,17 @@ func (c *localCache) put(id string, known *standing, ticket cacheTicket) {
 	shard := c.shard(id)
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
-	if shard.ends == ticket.ends {
-		// The id may be a slice of a whole token's claims.
-		putBounded(shard.entries, strings.Clone(id), cacheEntry{known, ticket.asked}, c.shardSize)
+	if shard.ends != ticket.ends {
+		return
 	}
+	if _, ok := shard.entries[id]; !ok && len(shard.entries) >= c.shardSize {
+		for victim := range shard.entries { // map order picks one at random
+			delete(shard.entries, victim)
+			break
+		}
+	}
+	// The id may be a slice of a whole token's claims.
+	shard.entries[strings.Clone(id)] = cacheEntry{known, ticket.asked}
 }
 
 func (c *localCache) forget(ids []string) {
@@ -114,15 +121,4 @@ func (c *localCache) forget(ids []string) {
 		delete(shard.entries, id)
 		shard.mu.Unlock()
 	}
-}
-
-// putBounded makes room in a full map by dropping an entry at random.
-func putBounded[K comparable, V any](entries map[K]V, key K, value V, limit int) {
-	if _, ok := entries[key]; !ok && len(entries) >= limit {
-		for victim := range entries {
-			delete(entries, victim)
-			break
-		}
-	}
-	entries[key] = value
 }

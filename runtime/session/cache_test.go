@@ -38,6 +38,10 @@ func TestLocalCache(t *testing.T) {
 				func(l login) { a.check(a.Logout(t.Context(), l.both()), ok) },
 				func(l login) { a.check(a.Revoke(t.Context(), l.Access), ok) },
 				func(l login) { must(a.End(t.Context(), "u", l.id)) },
+				func(l login) {
+					must(a.replica().EndAll(t.Context(), "u"))
+					a.check(a.Logout(t.Context(), l.both()), ok)
+				},
 				func(login) { must(a.EndAll(t.Context(), "u")) },
 			} {
 				l := a.login("u")
@@ -59,6 +63,12 @@ func TestLocalCache(t *testing.T) {
 			l := a.login("u")
 			a.expect(l.both(), ok)
 			a.expect(from(stranger, l.both()), authn.ErrClientMismatch)
+		},
+		"a session vouches for its own user only": func(t *testing.T, a *app, _ func()) {
+			l := a.login("u")
+			a.expect(l.both(), ok)
+			other := must(must(authn.NewSigner(testKey, authn.WithClock(a.clock.Now))).Sign(t.Context(), authn.Claims{Subject: "v", SessionID: l.id}))
+			a.expect(authn.Credentials{Access: other, Client: laptop}, ended)
 		},
 		"it outlasts no session": func(_ *testing.T, a *app, _ func()) {
 			l := a.replica(session.WithMaxTTL(time.Minute)).login("u")

@@ -4,8 +4,9 @@ import (
 	"context"
 	"crypto/sha256"
 	"slices"
-	"sync"
 	"time"
+
+	"github.com/jwtguard/jwtguard/internal/recent"
 )
 
 // graceClock relates this replica's clock to the store's, for one request.
@@ -76,36 +77,31 @@ func (m *Manager) confirm(ctx context.Context, s *state, clock *graceClock) {
 	}
 }
 
-// maxRetries bounds the memory of retries at a few megabytes.
-const maxRetries = 1 << 16
+// retriesBytes bounds the memory of retries, at some tens of thousands of tokens.
+const retriesBytes = 8 << 20
 
 // retries remembers since when a refresh token has been answered with 503s. A
 // client that lost a rotation's reply and has been retrying through an outage is
 // then judged by its first try.
 type retries struct {
-	mu   sync.Mutex
-	runs map[[sha256.Size]byte]retryRun
+	gap  time.Duration // tries that are no further apart make one run
+	runs *recent.Cache[[sha256.Size]byte, retryRun]
 }
 
 type retryRun struct{ first, last time.Time }
 
-// refused notes a 503. Tries that are no more than gap apart make one run.
-func (r *retries) refused(token refreshToken, now time.Time, gap time.Duration) {
-	key, first := sha256.Sum256(token.secret), r.since(token, now, gap)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.runs == nil {
-		r.runs = map[[sha256.Size]byte]retryRun{}
-	}
-	putBounded(r.runs, key, retryRun{first, now}, maxRetries)
+func newRetries(gap time.Duration) retries {
+	return retries{gap, recent.New[[sha256.Size]byte, retryRun](retriesBytes)}
+}
+
+// refused notes a 503.
+func (r retries) refused(token refreshToken, now time.Time) {
+	r.runs.Put(sha256.Sum256(token.secret), retryRun{r.since(token, now), now}, 0)
 }
 
 // since returns the start of the run that a try at now belongs to.
-func (r *retries) since(token refreshToken, now time.Time, gap time.Duration) time.Time {
-	key := sha256.Sum256(token.secret)
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if run, ok := r.runs[key]; ok && now.Sub(run.last) <= gap {
+func (r retries) since(token refreshToken, now time.Time) time.Time {
+	if run, ok := r.runs.Get(sha256.Sum256(token.secret)); ok && now.Sub(run.last) <= r.gap {
 		return run.first
 	}
 	return now

@@ -34,7 +34,7 @@ func NewManager(keys authn.KeySource, users Users, options ...Option) (*Manager,
 	if f, isFunc := users.(UsersFunc); users == nil || isFunc && f == nil {
 		return nil, errors.New("session: users is nil; renewals need it to read each user again, so pass a session.UsersFunc")
 	}
-	m := &Manager{config: cfg, keys: keys, users: users}
+	m := &Manager{config: cfg, keys: keys, users: users, retries: newRetries(cfg.grace + cfg.timeout)}
 	m.tokenOptions = slices.Concat(m.tokenOptions, []authn.Option{authn.WithClock(m.now), authn.WithLeeway(century)})
 	if m.signer, err = authn.NewSigner(keys, m.tokenOptions...); err != nil {
 		return nil, err

@@ -28,7 +28,7 @@ func (m *Manager) renew(ctx context.Context, token refreshToken, client authn.Cl
 	r := rotation{m: m, token: token, arrived: now, clock: m.graceClock(token.user)}
 	result, err := r.run(ctx, client)
 	if authn.CodeOf(err) == authn.ErrUnavailable {
-		m.retries.refused(token, now, m.grace+m.timeout)
+		m.retries.refused(token, now)
 	}
 	return result, err
 }
@@ -108,7 +108,7 @@ func (r *rotation) catchUp(ctx context.Context, s *state) (current refreshToken,
 	switch {
 	case r.arrived.Before(graceEnds):
 		return current, false, nil
-	case m.retries.since(r.token, r.arrived, m.grace+m.timeout).Before(graceEnds):
+	case m.retries.since(r.token, r.arrived).Before(graceEnds):
 		// The client came in time and was told to try again. Its grace period starts afresh.
 		for i := range chain {
 			chain[i].Handed = 0

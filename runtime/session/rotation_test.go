@@ -135,7 +135,7 @@ var rotationScenarios = scenarios{
 		a := newApp(t, store, session.WithLocalCache(time.Second, 10))
 		for _, use := range []func(login){
 			func(l login) { a.expect(l.access(), ok) },
-			func(l login) { a.renew(l.refresh()) },
+			func(l login) { loseConfirmation(a, l) },
 		} {
 			old := a.login("u")
 			next := loseConfirmation(a, old)
@@ -194,6 +194,26 @@ var rotationScenarios = scenarios{
 			a.clock.Advance(tick)
 			replicas[1].expect(old.refresh(), ended)
 		}
+	},
+	"a replica whose clock is behind shortens no session": func(t *testing.T, store session.Store) {
+		a := newApp(t, store)
+		behind := a.replica(session.WithClock(func() time.Time { return epoch.Add(-time.Minute) }))
+		behind.renew(a.login("u").refresh())
+		equal(t, "the expiry", a.expiry("u"), refreshTTL+leeway)
+	},
+	"a record does not grow with its renewals": func(t *testing.T, store session.Store) {
+		a := newApp(t, store)
+		sizes, l := map[int]bool{}, a.login("u")
+		a.store.onSwap = func(call storeCall) (session.Record, error) {
+			r := must(call())
+			sizes[len(r.Data)] = true
+			return r, nil
+		}
+		for range 9 {
+			l = a.renew(l.refresh())
+			a.clock.Advance(grace)
+		}
+		equal(t, "the count of sizes, before and after confirmation", len(sizes), 2)
 	},
 	"reuse that cannot be punished is a 503": func(t *testing.T, store session.Store) {
 		a := newApp(t, store)

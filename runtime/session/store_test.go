@@ -136,3 +136,11 @@ func TestFullMemoryStoreTakesFromWhoeverHasMost(t *testing.T) {
 	a.clock.Advance(refreshTTL + leeway)
 	a.expectSessions("seventh", login("seventh"))
 }
+
+func TestMemoryStoreFreesTheExpiredBehindARenewedSession(t *testing.T) {
+	store, first := session.NewMemoryStore(2), record("a", 0, time.Hour, "")
+	create(t, store, "u", 0, first, record("b", 0, 2*time.Hour, ""))
+	must(store.Swap(t.Context(), "u", first, record("a", 0, 5*time.Hour, ""), epoch))
+	create(t, store, "u", 0, record("c", 3*time.Hour, 5*time.Hour, ""))
+	equal(t, "what is left", idsOf(t, store, "u"), "a c")
+}
