@@ -11,10 +11,10 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
+	"github.com/jwtguard/jwtguard/internal/remote"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 )
 
@@ -35,10 +35,7 @@ type Client struct {
 func NewClient(centerURL string, serviceKey []byte, options ...ClientOption) (*Client, error) {
 	cfg, err := newClientConfig(options)
 	if err == nil {
-		err = errors.Join(checkURL("the center's URL", centerURL), checkServiceKey(serviceKey))
-	}
-	if err == nil && cfg.tls != nil && !strings.HasPrefix(centerURL, "https:") {
-		err = errors.New("WithTLSConfig has no effect on an http:// URL; write https://")
+		err = errors.Join(checkURL("the center's URL", centerURL), remote.CheckServiceKey(serviceKey))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("center: %w", err)
@@ -61,24 +58,9 @@ func NewClient(centerURL string, serviceKey []byte, options ...ClientOption) (*C
 	}, nil
 }
 
-// checkURL never quotes the URL, which may hold a password.
 func checkURL(what, text string) error {
-	u, err := url.Parse(text)
-	if err != nil || !strings.HasPrefix(text, "http://") && !strings.HasPrefix(text, "https://") ||
-		u.Hostname() == "" || u.User != nil || strings.ContainsAny(text, "?#") {
-		return fmt.Errorf("%s must be like https://auth.example.com or http://127.0.0.1:8081/auth, with no user, password or query", what)
-	}
-	return nil
-}
-
-const minServiceKeyBytes = 32
-
-func checkServiceKey(key []byte) error {
-	if len(key) < minServiceKeyBytes {
-		return fmt.Errorf("the service key has %d bytes and needs %d; make one with `openssl rand -base64 32`", len(key), minServiceKeyBytes)
-	}
-	if bytes.ContainsFunc(key, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return errors.New("the service key must be printable ASCII with no space or line break; load its file with authn.ReadSecretFile")
+	if err := remote.CheckBaseURL(text); err != nil {
+		return fmt.Errorf("%s %w", what, err)
 	}
 	return nil
 }

@@ -17,15 +17,23 @@ const maxQueueWait = 10 * time.Second
 
 // hashQueue bounds the logins that hash, and those that wait to.
 type hashQueue struct {
-	admitted, hashing chan struct{}
+	hashing chan struct{}
 	// Logins at one account from one address take turns. Each is counted as a failure
 	// until it succeeds, so in parallel the right password could use up the tries.
 	turns [256]chan struct{}
 	seed  maphash.Seed
+
+	mu        sync.Mutex
+	free      int
+	share     int // the places that one address may hold, so that it cannot shut out the rest
+	byAddress map[string]int
 }
 
 func newHashQueue(l Limits) *hashQueue {
-	q := &hashQueue{admitted: make(chan struct{}, l.Hashers+l.HashQueue), hashing: make(chan struct{}, l.Hashers), seed: maphash.MakeSeed()}
+	q := &hashQueue{
+		hashing: make(chan struct{}, l.Hashers), seed: maphash.MakeSeed(),
+		free: l.Hashers + l.HashQueue, share: l.Hashers + l.HashQueue/2, byAddress: map[string]int{},
+	}
 	for i := range q.turns {
 		q.turns[i] = make(chan struct{}, 1)
 	}
@@ -35,22 +43,35 @@ func newHashQueue(l Limits) *hashQueue {
 var errBusy = authn.ErrUnavailable.WithMessage("Too many logins are waiting. Try again shortly.")
 
 // admit lets a login in or refuses it at once. One that is let in must leave.
-func (q *hashQueue) admit() error {
-	select {
-	case q.admitted <- struct{}{}:
-		return nil
-	default:
-		return fmt.Errorf("%w (the queue of %d is full)", errBusy, cap(q.admitted)-cap(q.hashing))
+func (q *hashQueue) admit(address string) error {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.free == 0 || q.byAddress[address] == q.share {
+		return fmt.Errorf("%w (the hash queue has %d free places, and this address holds %d)", errBusy, q.free, q.byAddress[address])
+	}
+	q.free--
+	q.byAddress[address]++
+	return nil
+}
+
+func (q *hashQueue) leave(address string) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.free++
+	if q.byAddress[address]--; q.byAddress[address] == 0 {
+		delete(q.byAddress, address)
 	}
 }
 
-func (q *hashQueue) leave() { <-q.admitted }
-
-// run calls work once it is the turn of key, and a hasher is free.
-func (q *hashQueue) run(ctx context.Context, key string, work func() error) error {
+// run calls work once it is the attempt's turn, and a hasher is free.
+func (q *hashQueue) run(ctx context.Context, a attempt, work func() error) error {
+	if err := q.admit(a.address); err != nil {
+		return err
+	}
+	defer q.leave(a.address)
 	ctx, cancel := context.WithTimeout(ctx, maxQueueWait)
 	defer cancel()
-	for _, gate := range []chan struct{}{q.turns[maphash.String(q.seed, key)%uint64(len(q.turns))], q.hashing} {
+	for _, gate := range []chan struct{}{q.turns[maphash.String(q.seed, a.both)%uint64(len(q.turns))], q.hashing} {
 		select {
 		case gate <- struct{}{}:
 			defer func() { <-gate }()

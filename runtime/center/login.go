@@ -74,16 +74,12 @@ func (s *Center) noticeProxy(r *http.Request, client authn.Client) {
 
 // prove returns the account, if this is its password and the client may try.
 func (s *Center) prove(ctx context.Context, username, plain string, client authn.Client) (account Account, err error) {
-	if err := s.queue.admit(); err != nil {
-		return Account{}, err
-	}
-	defer s.queue.leave()
 	a := attemptOf(username, client.IP)
 	if err := s.count(ctx, a, 0); err != nil {
 		return Account{}, err
 	}
 	// Counts are made only by a hasher, so a flood adds them no faster than passwords are hashed.
-	err = s.queue.run(ctx, a.both, func() error {
+	err = s.queue.run(ctx, a, func() error {
 		if err := s.count(ctx, a, 1); err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/jwtguard/jwtguard/internal/password"
+	"github.com/jwtguard/jwtguard/internal/remote"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/guard"
 	"github.com/jwtguard/jwtguard/runtime/session"
@@ -51,8 +52,8 @@ type Limits struct {
 	// Hashers is how many logins hash at once, each in 19 MiB or what its stored hash
 	// asks for. The default is half of GOMAXPROCS, from 2 to 8.
 	Hashers int
-	// HashQueue is how many more logins may wait, each for up to 10 seconds. The rest
-	// get a 503. The default is 256.
+	// HashQueue is how many more logins may wait, each for up to 10 seconds and half of
+	// them from one address. The rest get a 503. The default is 256.
 	HashQueue int
 	// A stored hash past these two matches no password.
 	Argon2KiB  int // 128 MiB, for up to four passes
@@ -128,7 +129,7 @@ func WithGuardOptions(options ...guard.Option) Option {
 func WithServiceKeys(keys ...[]byte) Option {
 	return func(c *config) error {
 		for _, key := range keys {
-			if err := checkServiceKey(key); err != nil {
+			if err := remote.CheckServiceKey(key); err != nil {
 				return fmt.Errorf("WithServiceKeys: %w", err)
 			}
 			c.serviceKeys = append(c.serviceKeys, sha256.Sum256(key))

@@ -44,10 +44,9 @@ type Daemon struct {
 
 // Service is what a daemon serves.
 type Service struct {
-	// Handler gets every request on -listen but those for /healthz and /readyz.
+	// Handler gets every request on -listen but those for /healthz and /readyz. To
+	// stream, it must lift the connection's deadlines.
 	Handler http.Handler
-	// Streams lifts the deadlines on reading a body and writing an answer.
-	Streams bool
 	// Ready, if set, says why /readyz should fail. Only the log shows the cause.
 	Ready func(context.Context) error
 	// Reload, if set, runs on SIGHUP. Its error is logged.
@@ -114,7 +113,7 @@ func (d *Daemon) Run(ctx context.Context, service Service) error {
 			continue
 		}
 		isMain := i == len(listeners)-1
-		server := d.newServer(d.withHealth(l.Handler, service.Ready), isMain && service.Streams)
+		server := d.newServer(d.withHealth(l.Handler, service.Ready))
 		if err := d.start(server, l, isMain && d.cfg.CertFile != "", failed); err != nil {
 			return err
 		}
@@ -134,18 +133,16 @@ func (d *Daemon) Run(ctx context.Context, service Service) error {
 	}
 }
 
-func (d *Daemon) newServer(handler http.Handler, streams bool) *http.Server {
-	server := &http.Server{
+func (d *Daemon) newServer(handler http.Handler) *http.Server {
+	return &http.Server{
 		Handler:           handler,
 		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      time.Minute,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    d.cfg.MaxHeaderBytes,
 		ErrorLog:          slog.NewLogLogger(d.Log.Handler(), slog.LevelWarn),
 	}
-	if !streams {
-		server.ReadTimeout, server.WriteTimeout = 30*time.Second, time.Minute
-	}
-	return server
 }
 
 func (d *Daemon) start(server *http.Server, l Listener, secure bool, failed chan<- error) error {

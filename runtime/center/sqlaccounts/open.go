@@ -1,0 +1,137 @@
+// Package sqlaccounts keeps a center's accounts in SQLite or PostgreSQL. It links
+// both drivers, and needs no cgo.
+//
+// It owns the tables jwtguard_accounts and jwtguard_schema, which it creates and
+// migrates. Several processes may use one database at once.
+package sqlaccounts
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	"modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
+
+	"github.com/jwtguard/jwtguard/internal/remote"
+)
+
+// Table is [center.Accounts], a [center.HashUpgrader] and a [center.HashSampler].
+// It is safe for concurrent use.
+type Table struct {
+	db       *sql.DB
+	postgres bool
+}
+
+// Option configures a [Table].
+type Option func(*Table)
+
+// WithMaxConnections sets how many connections are kept open. The default is 16.
+func WithMaxConnections(n int) Option {
+	return func(t *Table) {
+		t.db.SetMaxOpenConns(max(n, 1))
+		t.db.SetMaxIdleConns(max(n, 1))
+	}
+}
+
+var postgresForm = regexp.MustCompile(`^(postgres(ql)?://|\s*[a-z_]+\s*=)`)
+
+// Open connects and brings the schema up to date. The dsn is PostgreSQL's, as a
+// postgres:// URL or as keywords, or else the path of an SQLite file, which may
+// follow "sqlite:". A missing file is created for its owner alone. No error shows
+// a password.
+func Open(ctx context.Context, dsn string, options ...Option) (*Table, error) {
+	t := &Table{postgres: postgresForm.MatchString(dsn)}
+	open := openSQLite
+	if t.postgres {
+		open = openPostgres
+	}
+	var err error
+	if t.db, err = open(dsn); err != nil {
+		return nil, fmt.Errorf("sqlaccounts: %w", err)
+	}
+	WithMaxConnections(16)(t)
+	for _, option := range options {
+		option(t)
+	}
+	if err = t.connect(ctx); err == nil {
+		err = t.migrate(ctx, migrations)
+	}
+	if err != nil {
+		t.db.Close()
+		return nil, fmt.Errorf("sqlaccounts: %w", err)
+	}
+	return t, nil
+}
+
+func openPostgres(dsn string) (*sql.DB, error) {
+	config, err := pgx.ParseConfig(dsn)
+	if err != nil || remote.SplitsPassword(dsn) {
+		// pgx's error quotes the DSN, and cannot always find the password in a malformed one.
+		return nil, errors.New("the PostgreSQL DSN is malformed or names a file that cannot be read; " +
+			"write it like postgres://USER@HOST:5432/DATABASE?sslmode=verify-full, and percent-encode any password")
+	}
+	db := stdlib.OpenDB(*config)
+	db.SetConnMaxLifetime(30 * time.Minute) // so that connections follow a changed address
+	return db, nil
+}
+
+func openSQLite(dsn string) (*sql.DB, error) {
+	path, marked := strings.CutPrefix(dsn, "sqlite:")
+	if path == "" || path == ":memory:" || !marked && (strings.Contains(path, "@") || strings.Contains(path, "://") || strings.HasPrefix(path, "file:")) {
+		return nil, errors.New("the DSN is neither postgres://... nor the path of an SQLite file; write an unusual path as sqlite:PATH")
+	}
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	// SQLite would make it readable by all. Its journals take this file's mode.
+	if f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		f.Close()
+	} else if !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	uri := url.URL{
+		Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"),
+		// With a write-ahead log, a running center reads while the user command writes.
+		RawQuery: "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=secure_delete(1)&_txlock=immediate",
+	}
+	return sql.Open("sqlite", uri.String())
+}
+
+// connect tries again while another process switches a new SQLite file to its
+// write-ahead log, for which SQLite does not wait by itself.
+func (t *Table) connect(ctx context.Context) error {
+	for tries := 0; ; tries++ {
+		err := t.db.PingContext(ctx)
+		if fault, ok := errors.AsType[*sqlite.Error](err); !ok || fault.Code()&0xff != sqlite3.SQLITE_BUSY || tries == 50 {
+			return err
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}
+
+// Close closes the connections.
+func (t *Table) Close() error { return t.db.Close() }
+
+func (t *Table) transact(ctx context.Context, work func(*sql.Tx) error) error {
+	tx, err := t.db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer tx.Rollback() //nolint:errcheck // after a commit it has nothing to do
+	if err := work(tx); err != nil {
+		return err
+	}
+	return tx.Commit()
+}
