@@ -19,6 +19,7 @@ import (
 	"github.com/jwtguard/jwtguard/runtime/center"
 	"github.com/jwtguard/jwtguard/runtime/gateway"
 	"github.com/jwtguard/jwtguard/runtime/guard"
+	"github.com/jwtguard/jwtguard/runtime/jwks"
 	"github.com/jwtguard/jwtguard/runtime/session"
 )
 
@@ -37,17 +38,20 @@ var architectures = []struct {
 		w.sessions.Mount(engine.Group("/auth"))
 		return w.serve(engine).URL
 	}},
-	{"in the app by published keys", stateless, func(w *world) string {
-		return w.passTo(must(authn.NewVerifier(w.keysAt(w.center.URL), authn.WithClock(w.clock.Now))))
-	}},
+	{"in the app by published keys", stateless, func(w *world) string { return w.passTo(w.asProvider()) }},
 	{"in the app behind a gateway", stateful, func(w *world) string { return w.passTo(w.sessions.Sessions()) }},
 	{"by the center", stateful, func(w *world) string { return w.passTo(w.centerClient()) }},
 	{"at the gateway", stateful, func(w *world) string { return w.behind(ownProxy) }},
+	{"at the gateway by published keys", stateless, func(w *world) string {
+		w.atEdge = w.asProvider()
+		return w.behind(ownProxy)
+	}},
 	{"at nginx", stateful, func(w *world) string { return w.behind(nginx.inFront) }},
 	{"at Caddy", stateful, func(w *world) string { return w.behind(caddy.inFront) }},
 }
 
 const (
+	audience   = "leaves"
 	password   = "correct horse"
 	serviceKey = "a-service-key-of-thirty-two-bytes-or-more"
 )
@@ -59,6 +63,7 @@ type world struct {
 	log      *record
 	logger   *slog.Logger
 	sessions *center.Center
+	atEdge   authn.Authenticator // what a verifying gateway checks with
 
 	center, edge, check *httptest.Server // check serves forward-auth
 }
@@ -75,13 +80,15 @@ func newWorld(t *testing.T, renewal session.Renewal) *world {
 			Subject: "组长", Roles: []string{"leader", "team lead"}, Scopes: []string{"read"}, Permissions: []string{"leave:*"},
 			Claims: map[string]any{"org": map[string]string{"grade": "vip"}},
 		}}))
+	engine := gin.New()
+	w.center = w.serve(engine)
 	w.sessions = must(center.New(must(authn.GenerateKey("ES256")), accounts,
 		center.WithClock(w.clock.Now), center.WithLogger(w.logger), center.WithServiceKeys([]byte(serviceKey)),
+		center.WithIssuer(w.center.URL), center.WithSessionOptions(session.WithTokenOptions(authn.WithAudience(audience))),
 		center.WithGuardOptions(guard.WithTrustedProxies(proxyAddress)),
 		center.WithSessionOptions(session.WithRenewal(renewal), session.WithBinding(authn.TraitUserAgent|authn.TraitIP))))
-	engine := gin.New()
 	w.sessions.Mount(engine)
-	w.center = w.serve(engine)
+	w.atEdge = w.centerClient()
 	return w
 }
 
@@ -105,12 +112,18 @@ func (w *world) service(auth authn.Authenticator) (*gin.Engine, *guard.Guard) {
 }
 
 func (w *world) centerClient() *center.Client {
-	return must(center.NewClient(w.center.URL, []byte(serviceKey)))
+	return must(center.NewClient(w.center.URL, []byte(serviceKey), center.WithTimeout(time.Minute)))
 }
 
-func (w *world) keysAt(url string) authn.KeySource {
-	return keysAt(w.t, url+"/.well-known/jwks.json")
+// asProvider takes the center for an identity provider, found by discovery.
+func (w *world) asProvider() authn.Authenticator {
+	provider := jwks.Provider{Issuer: w.center.URL, Audience: audience, TokenOptions: []authn.Option{authn.WithClock(w.clock.Now)}}
+	verifier := must(jwks.NewVerifier(w.t.Context(), []jwks.Provider{provider}, jwks.WithLogger(w.logger), patiently))
+	w.t.Cleanup(verifier.Close)
+	return verifier
 }
+
+var patiently = jwks.WithTimeout(time.Minute)
 
 func (w *world) passTo(auth authn.Authenticator) string {
 	engine, _ := w.service(auth)
@@ -121,7 +134,7 @@ func (w *world) passTo(auth authn.Authenticator) string {
 // startGateway serves a verifying gateway that has the service's manifest.
 func (w *world) startGateway(upstream gateway.Upstream, options ...gateway.Option) *gateway.Gateway {
 	options = append(options, gateway.WithCenter(w.center.URL), gateway.WithClock(w.clock.Now), gateway.WithLogger(w.logger))
-	edge := must(gateway.New(w.centerClient(), must(authn.GenerateKey("ES256")), []gateway.Upstream{upstream}, options...))
+	edge := must(gateway.New(w.atEdge, must(authn.GenerateKey("ES256")), []gateway.Upstream{upstream}, options...))
 	_, g := w.service(w.sessions)
 	if err := edge.SetPolicy(gateway.Policy{Manifest: g.Manifest()}); err != nil {
 		w.t.Fatal(err)
@@ -140,7 +153,9 @@ func (w *world) behind(startGateway func(w *world, serviceURL string) string) st
 	server := httptest.NewUnstartedServer(nil)
 	w.t.Cleanup(server.Close)
 	url := startGateway(w, "http://"+server.Listener.Addr().String())
-	server.Config.Handler, _ = w.service(must(gateway.NewVerifier(w.keysAt(w.edge.URL), "/", authn.WithClock(w.clock.Now))))
+	keys := must(jwks.NewSource(w.t.Context(), w.edge.URL+"/.well-known/jwks.json", jwks.WithLogger(w.logger), patiently))
+	w.t.Cleanup(keys.Close)
+	server.Config.Handler, _ = w.service(must(gateway.NewVerifier(keys, "/", authn.WithClock(w.clock.Now))))
 	server.Start()
 
 	around := &client{t: w.t, url: url}

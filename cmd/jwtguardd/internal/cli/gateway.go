@@ -15,6 +15,7 @@ import (
 	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/center"
 	"github.com/jwtguard/jwtguard/runtime/gateway"
+	"github.com/jwtguard/jwtguard/runtime/guard"
 )
 
 const (
@@ -31,7 +32,7 @@ type gatewayFlags struct {
 	upstreams, policies                       *list
 	timeout, assertionTTL                     *time.Duration
 	centerTimeout, centerCache                *time.Duration
-	upstreamHost, forwardBearer               *bool
+	upstreamHost, forwardBearer, badIsGuest   *bool
 }
 
 func setupGateway(flags *flag.FlagSet) action {
@@ -50,6 +51,7 @@ func setupGateway(flags *flag.FlagSet) action {
 		centerTimeout: durationFlag(flags, "center-timeout", 5*time.Second, time.Millisecond, "`time` for the center to give a verdict"),
 		centerCache:   durationFlag(flags, "center-cache", 0, 0, "`time`, at most 1m, to reuse an admission; a logout takes that much longer to count"),
 		upstreamHost:  flags.Bool("upstream-host", false, "send upstreams their own name as Host, not the client's"),
+		badIsGuest:    flags.Bool("bad-token-as-guest", false, "serve a bad token as a guest on optional routes, as guard.WithBadTokenAsGuest does"),
 		forwardBearer: flags.Bool("insecure-forward-bearer", false, "let upstreams see Authorization: Bearer, and so act as the caller at every other upstream"),
 	}
 	return func(ctx context.Context, run invocation) error {
@@ -105,6 +107,9 @@ func (f *gatewayFlags) service(d *daemon.Daemon, e edge, upstreams []gateway.Ups
 	}
 	if *f.upstreamHost {
 		options = append(options, gateway.WithUpstreamHost())
+	}
+	if *f.badIsGuest {
+		options = append(options, gateway.WithGuardOptions(guard.WithBadTokenAsGuest()))
 	}
 	if *f.forwardBearer {
 		options = append(options, gateway.InsecureForwardBearer())
