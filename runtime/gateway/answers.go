@@ -20,6 +20,7 @@ const (
 
 var (
 	errNoUpstream = fmt.Errorf("%w (no upstream's prefix covers it)", codeNotFound.WithMessage("Nothing is served at this path."))
+	errBrokenBody = authn.ErrBadRequest.WithMessage("The request's body is malformed or incomplete.")
 	errBadGateway = codeBadGateway.WithMessage("The service behind the gateway is not answering. Try again shortly.")
 	errTimeout    = codeTimeout.WithMessage("The service behind the gateway took too long to answer.")
 )

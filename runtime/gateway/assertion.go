@@ -27,8 +27,6 @@ const (
 	maxAssertionBytes = http.DefaultMaxHeaderBytes
 )
 
-const defaultCacheBytes = 32 << 20
-
 // none stands for an empty identity header in a forward-auth answer.
 const none = "-"
 

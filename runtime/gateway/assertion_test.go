@@ -181,3 +181,14 @@ func BenchmarkForwardAuth(b *testing.B) {
 		})
 	}
 }
+
+func BenchmarkVerifier(b *testing.B) {
+	assertion := send(b, newEdge(b, echo("")).url, "GET /mine", bearer(staff)).seen(b).Header.Get("X-Auth-Assertion")
+	verifier := must(gateway.NewVerifier(gatewayKey.Public(), "/", authn.WithLeeway(time.Hour)))
+	b.ReportAllocs()
+	for b.Loop() {
+		if _, err := check(verifier, assertion); err != nil {
+			b.Fatal(err)
+		}
+	}
+}

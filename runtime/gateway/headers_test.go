@@ -55,7 +55,7 @@ func TestTrailersAndConnectionCannotChangeIdentity(t *testing.T) {
 
 func TestOnlyWebSocketMayUpgrade(t *testing.T) {
 	e := newEdge(t, echo(""))
-	for _, protocol := range []string{"h2c", "websocket, h2c"} {
+	for _, protocol := range []string{"h2c", "websocket, h2c", "webſocket"} {
 		got := send(t, e.url, "GET /open", "Connection: Upgrade, HTTP2-Settings", "Upgrade: "+protocol, "HTTP2-Settings: AA").seen(t)
 		if got.Header["Upgrade"] != nil {
 			t.Errorf("the upstream was asked for %s", got.Header["Upgrade"])

@@ -35,7 +35,7 @@ type config struct {
 }
 
 func newConfig(options []Option) (*config, error) {
-	c := &config{now: time.Now, timeout: time.Minute, assertionTTL: time.Minute, cacheBytes: defaultCacheBytes}
+	c := &config{now: time.Now, timeout: time.Minute, assertionTTL: time.Minute, cacheBytes: 32 << 20}
 	for _, option := range options {
 		if option == nil {
 			return nil, errors.New("an option is nil")

@@ -47,6 +47,11 @@ func (x *exchange) forward() {
 	if r.ContentLength != 0 {
 		r.Body = stream.body(r.Body)
 	}
+	if protocol := r.Header.Get("Upgrade"); protocol != "" && plainName(protocol) != "websocket" {
+		// After an upgrade to h2c, further requests would pass unseen.
+		r.Header = r.Header.Clone()
+		r.Header.Del("Upgrade")
+	}
 	completed := false
 	defer func() {
 		// The proxy panics when an upstream breaks off its body, and net/http then drops
@@ -69,11 +74,6 @@ func (x *exchange) rewrite(out *http.Request) {
 		out.Host = ""
 	}
 	out.Trailer = nil
-	if !strings.EqualFold(out.Header.Get("Upgrade"), "websocket") {
-		// After an upgrade to h2c, further requests would pass unseen.
-		out.Header.Del("Upgrade")
-		out.Header.Del("Connection")
-	}
 	dropClaimedHeaders(out.Header, "")
 	x.setForwarded(out.Header)
 	switch {
@@ -116,6 +116,10 @@ func (x *exchange) fail(err error) {
 		x.log(slog.LevelDebug, "client left", err)
 		x.decision.status = statusClientLeft
 		x.sendDecision() // one that has only stopped sending still gets its renewal
+		return
+	}
+	if errors.Is(err, errBrokenBody) {
+		x.refuse(err)
 		return
 	}
 	refusal := errBadGateway

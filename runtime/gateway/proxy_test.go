@@ -108,6 +108,12 @@ func TestADeadUpstreamIsNamedOnlyInTheLog(t *testing.T) {
 	}
 }
 
+func TestAClientsBrokenBodyIsNotTheUpstreamsFault(t *testing.T) {
+	e := newEdge(t, echo(""))
+	got := sendRaw(t, e.url, head("POST /mine", renewByHeader, "Transfer-Encoding: chunked")+"zz\r\n").want(t, "400 bad_request")
+	wantRenewal(t, got.header, renewByHeader)
+}
+
 // The timeouts of a hasty gateway's server, and a wait that outlasts them.
 const (
 	hasty = 500 * time.Millisecond

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"fmt"
 	"io"
 	"net/http"
 	"sync"
@@ -81,6 +82,8 @@ func (b *streamBody) Read(into []byte) (int, error) {
 	if err == io.EOF {
 		// net/http now watches the connection, and a deadline would cancel the request.
 		b.stream.setReadDeadline(time.Time{})
+	} else if err != nil {
+		err = fmt.Errorf("%w (%w)", errBrokenBody, err)
 	}
 	return n, err
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/jwtguard/jwtguard/internal/recent"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 )
 
@@ -15,7 +14,6 @@ import (
 // whatever token it has. It is safe for concurrent use.
 type Verifier struct {
 	verifier *authn.Verifier
-	callers  *recent.Cache[*authn.Principal, *authn.Principal] // by the assertion's own principal
 }
 
 // anyDepth lifts the limit on nesting, which the gateway's authenticator has applied.
@@ -39,7 +37,7 @@ func NewVerifier(keys authn.KeySource, prefix string, options ...authn.Option) (
 	if err != nil {
 		return nil, err
 	}
-	return &Verifier{verifier: verifier, callers: recent.New[*authn.Principal, *authn.Principal](defaultCacheBytes)}, nil
+	return &Verifier{verifier: verifier}, nil
 }
 
 var errNoAssertion = fmt.Errorf("%w: the request has no X-Auth-Assertion; it is a guest's, or it did not come through a verifying gateway, "+
@@ -54,14 +52,8 @@ func (v *Verifier) Authenticate(ctx context.Context, creds authn.Credentials) (a
 	if err != nil {
 		return authn.Result{}, fmt.Errorf("the gateway's assertion: %w", err)
 	}
-	caller, ok := v.callers.Get(asserted)
-	if !ok {
-		if caller, err = callerOf(asserted); err != nil {
-			return authn.Result{}, err
-		}
-		v.callers.Put(asserted, caller, 3*len(creds.Assertion))
-	}
-	return authn.Result{Principal: caller}, nil
+	caller, err := callerOf(asserted)
+	return authn.Result{Principal: caller}, err
 }
 
 func callerOf(asserted *authn.Principal) (*authn.Principal, error) {
