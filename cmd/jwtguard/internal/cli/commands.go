@@ -27,6 +27,7 @@ func commands() []command {
 		{"routes", "[-json | -markdown | -html] [flags] [packages]", "show who may call what", setupRoutes},
 		{"diff", "[flags] OLD.json NEW.json", "compare two manifests; exit 1 if a route may admit someone that it did not before", setupDiff},
 		{"explain", "[flags] METHOD PATH [packages]", "show how a request is judged, for the token or JSON claims on standard input", setupExplain},
+		{"openapi", "[flags] FILE [packages]", "print an OpenAPI or Swagger document with each operation's security filled in", setupOpenAPI},
 		{"help", "[command | directives]", "show how to use a command, or the directives", setupHelp},
 		{"version", "", "print the version", setupVersion},
 	}

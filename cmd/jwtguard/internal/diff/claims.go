@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/jwtguard/jwtguard/cmd/jwtguard/internal/claimmap"
+	"github.com/jwtguard/jwtguard/cmd/jwtguard/internal/display"
 	"github.com/jwtguard/jwtguard/internal/claims"
 	"github.com/jwtguard/jwtguard/internal/rule"
 )
@@ -122,7 +123,7 @@ func write(facts []fact) (text string, clash bool) {
 	members := make([]string, len(names))
 	for i, name := range names {
 		value, tied := write(inner[name])
-		members[i], clash = quote(name)+":"+value, clash || tied
+		members[i], clash = display.Quote(name)+":"+value, clash || tied
 	}
 	return "{" + strings.Join(members, ",") + "}", clash
 }
@@ -134,7 +135,7 @@ func writeValue(facts []fact) (text string, clash bool) {
 		forms[f.form] = true
 		value := f.text
 		if !f.bare {
-			value = quote(value)
+			value = display.Quote(value)
 		}
 		if !slices.Contains(texts, f.text) {
 			texts, values = append(texts, f.text), append(values, value)
@@ -142,19 +143,11 @@ func writeValue(facts []fact) (text string, clash bool) {
 	}
 	switch words := !forms[item] && !forms[listed] && !forms[sole]; {
 	case words && forms[padded]:
-		return quote(strings.Join(texts, " ") + " "), false
+		return display.Quote(strings.Join(texts, " ") + " "), false
 	case words:
-		return quote(strings.Join(texts, " ")), false
+		return display.Quote(strings.Join(texts, " ")), false
 	case len(values) == 1 && !forms[listed]:
 		return values[0], false
 	}
 	return "[" + strings.Join(values, ",") + "]", forms[sole] && len(values) > 1
-}
-
-func quote(text string) string {
-	var out strings.Builder
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(text) // a string always encodes
-	return strings.TrimSuffix(out.String(), "\n")
 }

@@ -80,7 +80,7 @@ func (c Caller) String() string {
 	case c.Claims == "":
 		return "from a guest, with no token"
 	}
-	text := "with the claims " + display.JSON(c.Claims)
+	text := "with the claims " + c.Claims
 	if c.LoginAge > 0 {
 		text += ", " + c.LoginAge.String() + " after that login"
 	}

@@ -2,6 +2,7 @@
 package display
 
 import (
+	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
@@ -43,6 +44,15 @@ func JSON(text string) string {
 		}
 	}
 	return out.String()
+}
+
+// Quote returns text as a JSON string that is safe to print.
+func Quote(text string) string {
+	var out strings.Builder
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(text) // a string always encodes
+	return JSON(strings.TrimSuffix(out.String(), "\n"))
 }
 
 // Name returns a route's method and path.
