@@ -90,7 +90,7 @@ func list(findings []finding) string {
 	padded := func(f finding) string {
 		return regexp.MustCompile(`:\d+`).ReplaceAllStringFunc(f.Posn, func(n string) string { return strconv.Itoa(len(n)) + n })
 	}
-	slices.SortFunc(findings, func(a, b finding) int { return cmp.Compare(padded(a), padded(b)) })
+	slices.SortFunc(findings, func(a, b finding) int { return cmp.Compare(padded(a)+" "+a.Message, padded(b)+" "+b.Message) })
 	var text strings.Builder
 	for _, f := range findings {
 		text.WriteString(f.Posn + ": " + f.Message + "\n")
