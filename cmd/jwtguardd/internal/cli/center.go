@@ -102,12 +102,12 @@ func openCenterKeys(dir string, serviceKeys []string, tokenLifetime time.Duratio
 	}
 	var options []center.Option
 	for _, path := range serviceKeys {
-		key, err := authn.ReadSecretFile(path)
-		if err == nil {
-			err = remote.CheckServiceKey(key)
-		}
+		key, err := readSecretFlag("service-key", path)
 		if err != nil {
-			return nil, nil, fmt.Errorf("-service-key: %w", err)
+			return nil, nil, err
+		}
+		if err := remote.CheckServiceKey(key); err != nil {
+			return nil, nil, fmt.Errorf("-service-key: %s: %w", path, err)
 		}
 		options = append(options, center.WithServiceKeys(key))
 	}

@@ -15,7 +15,6 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/jwtguard/jwtguard/internal/remote"
-	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/center"
 	"github.com/jwtguard/jwtguard/runtime/center/rediscounters"
 	"github.com/jwtguard/jwtguard/runtime/session"
@@ -76,8 +75,8 @@ func (f *redisFlags) client() (redis.UniversalClient, error) {
 			return nil, usagef("-redis: %s reads from replicas, which may still hold a session that has ended; remove it", name)
 		}
 	}
-	password, passwordErr := optionalSecret("redis-password-file", *f.passwordFile)
-	sentinelPassword, sentinelErr := optionalSecret("redis-sentinel-password-file", *f.sentinelPasswordFile)
+	password, passwordErr := readSecretFlag("redis-password-file", *f.passwordFile)
+	sentinelPassword, sentinelErr := readSecretFlag("redis-sentinel-password-file", *f.sentinelPasswordFile)
 	trust, trustErr := trustOnly("redis-ca", *f.ca)
 	if err := errors.Join(passwordErr, sentinelErr, trustErr); err != nil {
 		return nil, err
@@ -103,7 +102,7 @@ func (f *redisFlags) client() (redis.UniversalClient, error) {
 			return nil, usagef("-redis: %v", err)
 		}
 		secure(o.TLSConfig)
-		o.Password, o.SentinelPassword, o.ContextTimeoutEnabled = cmp.Or(password, o.Password), cmp.Or(sentinelPassword, o.SentinelPassword), true
+		o.Password, o.SentinelPassword, o.ContextTimeoutEnabled = cmp.Or(string(password), o.Password), cmp.Or(string(sentinelPassword), o.SentinelPassword), true
 		return redis.NewFailoverClient(o), nil
 	case cluster:
 		o, err := redis.ParseClusterURL(u.String())
@@ -111,7 +110,7 @@ func (f *redisFlags) client() (redis.UniversalClient, error) {
 			return nil, usagef("-redis: %v", err)
 		}
 		secure(o.TLSConfig)
-		o.Password, o.ContextTimeoutEnabled = cmp.Or(password, o.Password), true
+		o.Password, o.ContextTimeoutEnabled = cmp.Or(string(password), o.Password), true
 		return redis.NewClusterClient(o), nil
 	}
 	o, err := redis.ParseURL(u.String())
@@ -119,19 +118,8 @@ func (f *redisFlags) client() (redis.UniversalClient, error) {
 		return nil, usagef("-redis: %v", err)
 	}
 	secure(o.TLSConfig)
-	o.Password, o.ContextTimeoutEnabled = cmp.Or(password, o.Password), true
+	o.Password, o.ContextTimeoutEnabled = cmp.Or(string(password), o.Password), true
 	return redis.NewClient(o), nil
-}
-
-func optionalSecret(flagName, path string) (string, error) {
-	if path == "" {
-		return "", nil
-	}
-	secret, err := authn.ReadSecretFile(path)
-	if err != nil {
-		return "", fmt.Errorf("-%s: %w", flagName, err)
-	}
-	return string(secret), nil
 }
 
 // awaitRedis waits for a server that is starting, but not for one that refuses us.

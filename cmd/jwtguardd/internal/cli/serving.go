@@ -3,9 +3,11 @@ package cli
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"net/http"
 	"os"
@@ -14,6 +16,7 @@ import (
 	"github.com/jwtguard/jwtguard/cmd/jwtguardd/internal/daemon"
 	"github.com/jwtguard/jwtguard/internal/textfile"
 	"github.com/jwtguard/jwtguard/internal/wire"
+	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/guard"
 )
 
@@ -33,6 +36,9 @@ func daemonFlags(flags *flag.FlagSet, defaultListen string) func(stderr io.Write
 	return func(stderr io.Writer) (*daemon.Daemon, error) {
 		if (*cert == "") != (*key == "") {
 			return nil, usagef("-tls-cert and -tls-key go together; give both or neither")
+		}
+		if err := checkSecretFile("tls-key", *key); err != nil {
+			return nil, err
 		}
 		var least slog.Level
 		if err := least.UnmarshalText([]byte(*level)); err != nil {
@@ -105,4 +111,28 @@ func trustOnly(flagName, path string) (*tls.Config, error) {
 		return nil, fmt.Errorf("-%s: %s holds no PEM certificate; give the CA's, from -----BEGIN CERTIFICATE----- on", flagName, path)
 	}
 	return &tls.Config{RootCAs: roots}, nil
+}
+
+// readSecretFlag reads the one-line file that a flag names, or returns nil if path is empty.
+func readSecretFlag(flagName, path string) ([]byte, error) {
+	if path == "" {
+		return nil, nil
+	}
+	if err := checkSecretFile(flagName, path); err != nil {
+		return nil, err
+	}
+	secret, err := authn.ReadSecretFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("-%s: %w", flagName, err)
+	}
+	return secret, nil
+}
+
+// checkSecretFile does not show a path that leads nowhere, since it may be the secret itself.
+func checkSecretFile(flagName, path string) error {
+	_, err := os.Stat(path)
+	if fault, ok := errors.AsType[*fs.PathError](err); ok && path != "" {
+		return fmt.Errorf("-%s: %w; give the name of the file that holds the secret", flagName, fault.Err)
+	}
+	return nil
 }
