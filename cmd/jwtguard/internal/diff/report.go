@@ -53,6 +53,8 @@ func (c Change) details() [][]string {
 			add("moved from", name)
 		} else if c.New != nil && c.Old.Key() != c.New.Key() {
 			add("takes requests from", name)
+		} else if c.New != nil && c.Old.Path != c.New.Path {
+			add("renamed from", name)
 		}
 		add("was", display.Policy(c.Old.Route))
 	} else if c.Verdict == Weaker {

@@ -116,7 +116,8 @@ func (s *search) try(atoms []rule.Expr) {
 	}
 	possible, met, tied := false, false, false
 	for facts := range combinations(choices) {
-		if !s.step() {
+		// Evaluating a caller costs far more than a step of logic.
+		if s.steps += 10 * len(facts); !s.step() {
 			return
 		}
 		if contradict(facts) {
