@@ -1,0 +1,151 @@
+package client_test
+
+import (
+	"encoding/base64"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/jwtguard/jwtguard/internal/testenv"
+	"github.com/jwtguard/jwtguard/runtime/authn"
+	"github.com/jwtguard/jwtguard/runtime/center"
+	"github.com/jwtguard/jwtguard/runtime/client"
+	"github.com/jwtguard/jwtguard/runtime/guard"
+	"github.com/jwtguard/jwtguard/runtime/session"
+)
+
+const (
+	password = "correct password"
+	// pastExpiry is after an access token's life, and within a refresh token's.
+	pastExpiry = 31 * time.Minute
+)
+
+var passwordHash = sync.OnceValue(func() string { return center.HashPassword(password) })
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// site is a real center and guarded routes, on a clock that the test moves, and a
+// second origin that should never see a token.
+type site struct {
+	url, elsewhere string
+	clock          *testenv.Clock
+	center         *center.Center
+
+	leaked    atomic.Bool
+	down      atomic.Bool
+	refreshes atomic.Int64
+	// A request with ?hold is judged, signals held, and is answered once release has a value.
+	held, release chan struct{}
+}
+
+func newSite(t *testing.T, options ...session.Option) *site {
+	gin.SetMode(gin.TestMode)
+	s := &site{clock: testenv.NewClock(time.Now()), held: make(chan struct{}, 1), release: make(chan struct{}, 1)}
+	s.center = must(center.New(must(authn.GenerateKey("ES256")),
+		must(center.FixedAccounts(
+			center.Account{User: session.User{Subject: "staff"}, PasswordHash: passwordHash()},
+			center.Account{User: session.User{Subject: "leader"}, PasswordHash: passwordHash()})),
+		center.WithClock(s.clock.Now), center.WithLogger(slog.New(slog.DiscardHandler)),
+		center.WithSessionOptions(append(options, session.WithClock(s.clock.Now), session.WithTimeout(time.Minute))...)))
+
+	router := gin.New()
+	router.Use(allowOrigins, s.interfere)
+	s.center.Mount(router.Group("/auth"))
+	router.GET("/", blankPage)
+	router.GET("/jwtguard.js", gin.WrapF(client.ServeScript))
+	router.GET("/scripted", func(c *gin.Context) {
+		c.Header("X-Access-Token", c.Query("access"))
+		c.Header("X-Refresh-Token", c.Query("refresh"))
+	})
+	router.GET("/envelope", func(c *gin.Context) {
+		c.Header("WWW-Authenticate", `Bearer error="invalid_token", error_description="session_ended"`)
+		c.JSON(http.StatusOK, gin.H{"errno": 7})
+	})
+	router.GET("/refuse/:code", func(c *gin.Context) {
+		c.JSON(authn.Code(c.Param("code")).Status(), gin.H{"code": c.Param("code")})
+	})
+	guarded := s.center.Guard().On(router).Check()
+	guarded.Any("/who", func(c *gin.Context) { c.String(http.StatusOK, guard.From(c).Subject()) })
+	guarded.GET("/redirect", redirect)
+	s.url = serve(t, router)
+
+	other := gin.New()
+	other.Use(func(c *gin.Context) {
+		if c.GetHeader("Authorization")+c.GetHeader("X-Refresh-Token") != "" {
+			s.leaked.Store(true)
+		}
+		c.Header("X-Access-Token", "planted")
+		c.Header("WWW-Authenticate", `Bearer error_description="session_ended"`)
+		c.Header("Access-Control-Expose-Headers", "*")
+	}, allowOrigins)
+	other.GET("/", blankPage)
+	other.GET("/redirect", redirect)
+	s.elsewhere = serve(t, other)
+	t.Cleanup(func() {
+		if close(s.release); s.leaked.Load() {
+			t.Error("another origin received a token")
+		}
+	})
+	return s
+}
+
+func serve(t *testing.T, handler http.Handler) string {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+func blankPage(c *gin.Context) { c.Data(http.StatusOK, "text/html", []byte("<!doctype html>")) }
+
+func redirect(c *gin.Context) { c.Redirect(http.StatusFound, c.Query("to")) }
+
+func allowOrigins(c *gin.Context) {
+	c.Header("Access-Control-Allow-Origin", "*")
+	c.Header("Access-Control-Allow-Headers", "Authorization, X-Refresh-Token, X-Device-Id, Content-Type")
+	if c.Request.Method == http.MethodOptions {
+		c.AbortWithStatus(http.StatusNoContent)
+	}
+}
+
+func (s *site) interfere(c *gin.Context) {
+	if s.down.Load() {
+		s.center.Guard().Refuse(c, authn.ErrUnavailable)
+		return
+	}
+	if c.FullPath() == "/auth/refresh" {
+		s.refreshes.Add(1)
+	}
+	// The answer is small, so it stays in the server's buffer until this returns.
+	if c.Next(); c.Request.URL.Query().Has("hold") {
+		s.held <- struct{}{}
+		<-s.release
+	}
+}
+
+func (s *site) awaitHeld(t *testing.T) {
+	t.Helper()
+	select {
+	case <-s.held:
+	case <-time.After(time.Minute):
+		t.Fatal("the request to hold never came")
+	}
+}
+
+// issuedAt returns a pair for /scripted to hand out, and the path that does so.
+func issuedAt(seconds int) (tokens client.Tokens, path string) {
+	payload := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, `{"iat":%d,"name":"???>>>"}`, seconds))
+	tokens = client.Tokens{Access: "h." + payload + ".s", Refresh: fmt.Sprint("r", seconds)}
+	return tokens, "/scripted?access=" + tokens.Access + "&refresh=" + tokens.Refresh
+}

@@ -1,0 +1,169 @@
+package client
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/jwtguard/jwtguard/internal/loopback"
+	"github.com/jwtguard/jwtguard/internal/wire"
+	"github.com/jwtguard/jwtguard/runtime/authn"
+)
+
+// Transport is an http.RoundTripper that holds one session. It is safe for
+// concurrent use.
+type Transport struct {
+	config
+	origin    origin
+	center    *url.URL
+	keeper    keeper
+	refreshes singleflight.Group
+}
+
+// NewTransport returns a transport, with no tokens yet, for the origin of apiURL:
+// its scheme, host and port. Requests to any other origin pass through untouched.
+func NewTransport(apiURL string, options ...Option) (*Transport, error) {
+	cfg, err := newConfig(options)
+	if err != nil {
+		return nil, fmt.Errorf("client: %w", err)
+	}
+	api, err := cfg.resolve(new(url.URL), apiURL)
+	if err != nil {
+		return nil, fmt.Errorf("client: the API's URL %w", err)
+	}
+	center, err := cfg.resolve(api, cfg.centerURL)
+	if err != nil {
+		return nil, fmt.Errorf("client: the center's URL %w", err)
+	}
+	t := &Transport{config: cfg, origin: originOf(api), center: center, keeper: keeper{onChange: cfg.onChange, now: cfg.now}}
+	t.keeper.current.Store(new(held))
+	return t, nil
+}
+
+func (c *config) resolve(base *url.URL, text string) (*url.URL, error) {
+	u, err := base.Parse(text)
+	switch {
+	case err != nil || u.Hostname() == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http":
+		return nil, errors.New("is malformed; write it like https://api.example.com, with no user name")
+	case u.Scheme == "http" && !c.allowHTTP && !loopback.Names(u):
+		return nil, errors.New("is plain http, so tokens would travel in the clear; use https, or pass client.InsecureAllowHTTP")
+	}
+	return u, nil
+}
+
+type origin struct{ scheme, host, port string }
+
+func originOf(u *url.URL) origin {
+	usualPort := "443"
+	if u.Scheme == "http" {
+		usualPort = "80"
+	}
+	return origin{u.Scheme, strings.ToLower(u.Hostname()), cmp.Or(u.Port(), usualPort)}
+}
+
+// Tokens returns the current tokens.
+func (t *Transport) Tokens() Tokens { return t.keeper.current.Load().Tokens }
+
+// SetTokens starts using tokens that were saved, or that come from a login of your
+// own. Answers to earlier requests can no longer change them.
+func (t *Transport) SetTokens(tokens Tokens) { t.keeper.begin(tokens, false) }
+
+// RoundTrip implements http.RoundTripper. It leaves alone a request that has an
+// Authorization header, and one that another origin has redirected here.
+func (t *Transport) RoundTrip(r *http.Request) (*http.Response, error) {
+	if !t.isOurs(r) {
+		return t.base.RoundTrip(r)
+	}
+	if t.earlyRefresh {
+		t.refreshIfDue(r.Context())
+	}
+	sent := t.keeper.current.Load()
+	response, err := t.send(r, sent.Tokens)
+	if err != nil || sent.Tokens == (Tokens{}) {
+		return response, err
+	}
+	if access := response.Header.Get(wire.AccessToken); access != "" {
+		t.keeper.renew(sent, Tokens{access, cmp.Or(response.Header.Get(wire.RefreshToken), sent.Refresh)})
+		// The caller may log the response, or relay it.
+		response.Header.Del(wire.AccessToken)
+		response.Header.Del(wire.RefreshToken)
+	}
+	if saysSessionEnded(response) {
+		t.keeper.end(sent)
+	}
+	return response, nil
+}
+
+// isOurs requires every hop so far to be on the origin. Another site could otherwise
+// choose, with a redirect, what is done in the user's name.
+func (t *Transport) isOurs(r *http.Request) bool {
+	if r.Header.Get("Authorization") != "" {
+		return false
+	}
+	for ; r != nil && originOf(r.URL) == t.origin; r = r.Response.Request {
+		if r.Response == nil {
+			return true
+		}
+	}
+	return false
+}
+
+// send puts the tokens on a copy of r. http.Client builds redirects from r itself,
+// so it has none to pass on.
+func (t *Transport) send(r *http.Request, tokens Tokens) (*http.Response, error) {
+	out := r.Clone(r.Context())
+	if out.Header == nil {
+		out.Header = http.Header{}
+	}
+	maps.Copy(out.Header, t.header.Clone())
+	if tokens.Access != "" {
+		out.Header.Set("Authorization", "Bearer "+tokens.Access)
+	}
+	if tokens.Refresh != "" {
+		out.Header.Set(wire.RefreshToken, tokens.Refresh)
+	}
+	response, err := t.base.RoundTrip(out)
+	if err != nil {
+		return nil, err
+	}
+	response.Request = r
+	return response, nil
+}
+
+// CloseIdleConnections closes those of the base transport.
+func (t *Transport) CloseIdleConnections() {
+	(&http.Client{Transport: t.base}).CloseIdleConnections()
+}
+
+const maxRefusalBytes = 4 << 10
+
+// saysSessionEnded goes first by the challenge, which stays when an app replaces a
+// refusal's status and body. It leaves the body readable.
+func saysSessionEnded(response *http.Response) bool {
+	for _, challenge := range response.Header.Values("WWW-Authenticate") {
+		if strings.Contains(challenge, `error_description="`+string(authn.ErrSessionEnded)+`"`) {
+			return true
+		}
+	}
+	if response.StatusCode != http.StatusUnauthorized || !strings.HasPrefix(response.Header.Get("Content-Type"), "application/json") {
+		return false
+	}
+	var read bytes.Buffer
+	var refusal wire.Refusal
+	body := response.Body
+	err := json.NewDecoder(io.TeeReader(io.LimitReader(body, maxRefusalBytes), &read)).Decode(&refusal)
+	response.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(&read, body), body}
+	return err == nil && authn.Code(refusal.Code) == authn.ErrSessionEnded
+}
