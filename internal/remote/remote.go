@@ -35,12 +35,12 @@ func CheckServiceKey(key []byte) error {
 }
 
 var (
-	password      = regexp.MustCompile(`^\w+://[^/?#@]*:.*@|(^|[\s?&])(ssl)?password\s*=`)
-	splitPassword = regexp.MustCompile(`^\w+://[^/?#@]*([/#][^?]*|\?[^=]*)@`)
+	password      = regexp.MustCompile(`^\w+://[^/?#@]*:[^/?#]*@|(^|[\s?&])(ssl)?password\s*=`)
+	splitPassword = regexp.MustCompile(`^\w+://[^/?#]*:[^/?#]*([/#][^?]*|\?[^=]*)@`)
 )
 
 // HasPassword reports whether a URL, or a DSN of keywords, seems to hold a password.
-func HasPassword(dsn string) bool { return password.MatchString(dsn) }
+func HasPassword(dsn string) bool { return password.MatchString(dsn) || SplitsPassword(dsn) }
 
 // SplitsPassword reports whether an unescaped character in a URL's password has
 // ended the host early, so that errors would show the rest as a path.
