@@ -28,9 +28,9 @@ func create(t *testing.T, store session.Store, user string, limit int, records .
 	}
 }
 
-func idsOf(t *testing.T, store session.Store, user string) string {
+func idsOf(t *testing.T, store session.Store) string {
 	var ids []string
-	for _, r := range must(store.List(t.Context(), user)) {
+	for _, r := range must(store.List(t.Context(), "u")) {
 		ids = append(ids, r.ID)
 	}
 	slices.Sort(ids)
@@ -46,7 +46,7 @@ var storeScenarios = scenarios{
 		equal(t, "another user's", must(store.Get(t.Context(), "v", "a")).ID, "")
 		equal(t, "Delete's error", store.Delete(t.Context(), "v", "a"), nil)
 		equal(t, "Delete's error", store.Delete(t.Context(), "u"), nil)
-		equal(t, "what is left", idsOf(t, store, "u"), "a")
+		equal(t, "what is left", idsOf(t, store), "a")
 	},
 	"a repeated write changes nothing": func(t *testing.T, store session.Store) {
 		v1, v2, v3 := record("a", 0, time.Hour, "1"), record("a", 0, 2*time.Hour, "2"), record("a", 0, 3*time.Hour, "3")
@@ -61,7 +61,7 @@ var storeScenarios = scenarios{
 		equal(t, "a late repeat", swap(v1, v2), show(v3))
 		equal(t, "Delete's error", store.Delete(t.Context(), "u", "a", "absent"), nil)
 		equal(t, "a swap after the delete", swap(v3, v1), show(session.Record{}))
-		equal(t, "what is left", idsOf(t, store, "u"), "")
+		equal(t, "what is left", idsOf(t, store), "")
 	},
 	"parallel swaps lose no update": func(t *testing.T, store session.Store) {
 		create(t, store, "u", 0, record("a", 0, time.Hour, ""))
@@ -79,11 +79,11 @@ var storeScenarios = scenarios{
 	"the limit drops the expired and then the oldest": func(t *testing.T, store session.Store) {
 		create(t, store, "u", 3, record("z", 0, 9*time.Hour, ""), record("b", 1*tick, time.Hour, ""), record("c", 2*tick, 5*time.Hour, ""))
 		create(t, store, "u", 3, record("d", time.Hour, 5*time.Hour, ""))
-		equal(t, "after one expired", idsOf(t, store, "u"), "c d z")
+		equal(t, "after one expired", idsOf(t, store), "c d z")
 		create(t, store, "u", 3, record("e", 2*time.Hour, 5*time.Hour, ""))
-		equal(t, "after one more", idsOf(t, store, "u"), "c d e")
+		equal(t, "after one more", idsOf(t, store), "c d e")
 		create(t, store, "u", 1, record("f", 0, 5*time.Hour, "")) // from a replica whose clock is behind
-		equal(t, "under a lower limit", idsOf(t, store, "u"), "f")
+		equal(t, "under a lower limit", idsOf(t, store), "f")
 	},
 	"the limit holds under parallel logins": func(t *testing.T, store session.Store) {
 		var all sync.WaitGroup
@@ -142,5 +142,5 @@ func TestMemoryStoreFreesTheExpiredBehindARenewedSession(t *testing.T) {
 	create(t, store, "u", 0, first, record("b", 0, 2*time.Hour, ""))
 	must(store.Swap(t.Context(), "u", first, record("a", 0, 5*time.Hour, ""), epoch))
 	create(t, store, "u", 0, record("c", 3*time.Hour, 5*time.Hour, ""))
-	equal(t, "what is left", idsOf(t, store, "u"), "a c")
+	equal(t, "what is left", idsOf(t, store), "a c")
 }
