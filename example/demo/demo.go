@@ -18,6 +18,7 @@ const Password = "demo-password"
 // routes under /auth on its own origin.
 func Mount(router gin.IRoutes, g *guard.Guard) {
 	leaves.New().RegisterRoutes(router, g)
+	(&page{guard: g}).RegisterRoutes(router, g)
 }
 
 // Accounts returns the accounts "staff" and "leader", for center.FixedAccounts.
