@@ -12,7 +12,6 @@ import (
 
 	"github.com/jwtguard/jwtguard/cmd/jwtguardd/internal/daemon"
 	"github.com/jwtguard/jwtguard/cmd/jwtguardd/internal/keyfile"
-	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/center"
 	"github.com/jwtguard/jwtguard/runtime/gateway"
 	"github.com/jwtguard/jwtguard/runtime/guard"
@@ -159,9 +158,9 @@ func (f *gatewayFlags) verifying(d *daemon.Daemon, roots *tls.Config, upstreams 
 }
 
 func (f *gatewayFlags) centerClient(roots *tls.Config) (*center.Client, error) {
-	key, err := authn.ReadSecretFile(*f.serviceKey)
+	key, err := readSecretFlag("service-key", *f.serviceKey)
 	if err != nil {
-		return nil, fmt.Errorf("-service-key: %w; the center writes service.key in its -data folder when it first starts", err)
+		return nil, fmt.Errorf("%w (the center writes service.key in its -data folder when it first starts)", err)
 	}
 	options := []center.ClientOption{center.WithTimeout(*f.centerTimeout)}
 	if roots != nil {
