@@ -28,7 +28,7 @@ import (
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	code := run(ctx, os.Args[1:], os.Stdout, os.Stderr, nil)
 	stop()
 	os.Exit(code)
 }
@@ -37,10 +37,12 @@ func main() {
 type settings struct {
 	listen, renewal, redisURL      string
 	accessTTL, refreshTTL, idleTTL time.Duration
+
+	clock func() time.Time // nil, but in tests
 }
 
-func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode int) {
-	var s settings
+func run(ctx context.Context, args []string, stdout, stderr io.Writer, clock func() time.Time) (exitCode int) {
+	s := settings{clock: clock}
 	flags := flag.NewFlagSet("example", flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.StringVar(&s.listen, "listen", "", "the `address` to listen on (default "+usualAddress+", or a free port if that is taken)")

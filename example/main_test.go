@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/jwtguard/jwtguard/internal/testenv"
 	"github.com/jwtguard/jwtguard/internal/testenv/redistest"
@@ -24,11 +25,11 @@ func (w writes) Write(text []byte) (int, error) {
 }
 
 // start runs the example until the test ends, and returns its URL and what it printed.
-func start(t *testing.T, args ...string) (url, printed string) {
+func start(t *testing.T, clock func() time.Time, args ...string) (url, printed string) {
 	t.Helper()
 	ctx, stop := context.WithCancel(context.Background())
 	stdout, exited := make(writes, 1), make(chan int, 1)
-	go func() { exited <- run(ctx, append(args, "-listen", "127.0.0.1:0"), stdout, io.Discard) }()
+	go func() { exited <- run(ctx, append(args, "-listen", "127.0.0.1:0"), stdout, io.Discard, clock) }()
 	select {
 	case printed = <-stdout:
 	case code := <-exited:
@@ -47,7 +48,7 @@ func start(t *testing.T, args ...string) (url, printed string) {
 func runCurlLines(t *testing.T, args ...string) {
 	t.Helper()
 	testenv.Program(t, "curl")
-	_, printed := start(t, args...)
+	_, printed := start(t, nil, args...)
 	lines := regexp.MustCompile(`(?m)^  .*`).FindAllString(printed, -1)
 	shell := exec.CommandContext(t.Context(), testenv.Program(t, "sh"), "-ec", strings.Join(lines, "\n"))
 	shell.Env = append(os.Environ(), "no_proxy=*")
@@ -65,7 +66,7 @@ func runCurlLines(t *testing.T, args ...string) {
 }
 
 func TestCurlLinesWork(t *testing.T) {
-	t.Run("pair", func(t *testing.T) { runCurlLines(t) })
+	t.Run("pair", func(t *testing.T) { runCurlLines(t, "-access-ttl", "3m") })
 	t.Run("sliding, on Redis", func(t *testing.T) {
 		redis := redistest.Single(t)
 		runCurlLines(t, "-renewal", "sliding", "-redis", redis.URL())
@@ -95,7 +96,7 @@ func TestBadFlags(t *testing.T) {
 		"sliding":                        "unexpected argument",
 	} {
 		var stderr strings.Builder
-		code := run(t.Context(), strings.Fields(args), io.Discard, &stderr)
+		code := run(t.Context(), strings.Fields(args), io.Discard, &stderr, nil)
 		if code == 0 || !strings.Contains(stderr.String(), want) || strings.Contains(stderr.String(), "hunter2") {
 			t.Errorf("%s: exit %d, %s", args, code, &stderr)
 		}

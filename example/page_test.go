@@ -7,29 +7,45 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/jwtguard/jwtguard/internal/testenv"
 	"github.com/jwtguard/jwtguard/internal/testenv/browsertest"
 )
 
 var screenshots = flag.String("screenshots", "", "save pictures of the page in this `folder`; docs/example.png is one")
 
-// visitor uses the page as a person does.
+// visitor uses the page as a person does. The page and the server share a clock.
 type visitor struct {
 	*browsertest.Page
-	t *testing.T
+	t     *testing.T
+	url   string
+	clock *testenv.Clock
 }
 
 // visit goes to localhost, where Secure cookies must work without https.
 func visit(t *testing.T, browser *browsertest.Browser, args ...string) visitor {
-	url, _ := start(t, args...)
-	v := visitor{browser.Open(t, strings.Replace(url, "127.0.0.1", "localhost", 1)), t}
-	v.settle()
+	clock := testenv.NewClock(time.Now().Truncate(time.Second))
+	url, _ := start(t, clock.Now, args...)
+	v := visitor{browser.Open(t, "about:blank"), t, strings.Replace(url, "127.0.0.1", "localhost", 1), clock}
+	v.load()
 	t.Cleanup(func() {
 		if errors := v.Errors(); len(errors) > 0 {
 			t.Errorf("console: %q", errors)
 		}
 	})
 	return v
+}
+
+func (v visitor) load() {
+	v.Navigate(v.url)
+	v.settle()
+	v.pass(0)
+}
+
+func (v visitor) pass(d time.Duration) {
+	v.clock.Advance(d)
+	v.Eval(fmt.Sprintf("Date.now = () => %d", v.clock.Now().UnixMilli()), nil)
 }
 
 func (v visitor) settle() { v.Wait(`document.body.ariaBusy === "false"`) }
@@ -62,9 +78,9 @@ func (v visitor) call(route, wantStatus string) {
 	v.sees(row+".status", wantStatus)
 }
 
-func (v visitor) awaitExpiry(countdown string) {
+func (v visitor) countsDownTo(countdown, want string) {
 	v.t.Helper()
-	v.Wait(fmt.Sprintf(`document.querySelector("%s time").textContent === "expired"`, countdown))
+	v.Wait(fmt.Sprintf(`document.querySelector("%s time").textContent === %q`, countdown, want))
 }
 
 const approve = "POST /api/leaves/:id/approve"
@@ -73,7 +89,7 @@ func TestPage(t *testing.T) {
 	browser := browsertest.Start(t)
 	for _, carrier := range []string{"headers", "cookies"} {
 		t.Run("a pair in "+carrier, func(t *testing.T) {
-			v := visit(t, browser, "-access-ttl", "3s", "-refresh-ttl", "1h")
+			v := visit(t, browser)
 			v.sees(fmt.Sprintf("[data-route=%q] .rule", approve), "role=leader")
 			v.call("GET /api/kinds", "200")
 			v.call("GET /api/leaves", "401")
@@ -86,16 +102,18 @@ func TestPage(t *testing.T) {
 			v.call(approve, "200")
 
 			first := v.Text("#token-id")
-			v.awaitExpiry("#token")
+			v.pass(5 * time.Second)
+			v.countsDownTo("#token", "0:15")
+			v.pass(15 * time.Second)
+			v.countsDownTo("#token", "expired")
 			v.press("#parallel")
-			v.sees("#log", "20 served")
+			v.countsDownTo("#token", "0:20")
+			v.sees("#log", "20 served, all with token "+v.Text("#token-id"))
 			v.sees("#log li", first+" → "+v.Text("#token-id"))
 
-			var url, readable string
-			v.Eval("location.href", &url)
-			v.Navigate(url)
-			v.settle()
+			v.load()
 			v.sees("#who", "leader")
+			var readable string
 			v.Eval("document.cookie + (localStorage.length ? 'headers' : 'cookies')", &readable)
 			if readable != carrier {
 				t.Errorf("a script finds %q", readable)
@@ -109,38 +127,45 @@ func TestPage(t *testing.T) {
 	}
 
 	t.Run("a sliding session is extended", func(t *testing.T) {
-		v := visit(t, browser, "-renewal", "sliding", "-idle-ttl", "14s")
+		v := visit(t, browser, "-renewal", "sliding")
 		v.login("staff", "cookies")
 		v.sees("#how", "Sliding")
 		token := v.Text("#token-id")
+		v.pass(40 * time.Second)
+		v.countsDownTo("#idle", "0:20")
 		v.Click("#poll")
 		v.Wait(`document.querySelector("#log").innerText.includes("The token is still ` + token + `")`)
-		v.press("#logout")
+		v.countsDownTo("#idle", "0:50")
+	})
+
+	t.Run("cookies from an earlier run are dropped", func(t *testing.T) {
+		visit(t, browser, "-renewal", "sliding").login("staff", "cookies")
+		visit(t, browser).call("GET /api/office", "200")
 	})
 
 	t.Run("an idle session lapses", func(t *testing.T) {
-		v := visit(t, browser, "-access-ttl", "1s", "-refresh-ttl", "5s")
+		v := visit(t, browser)
 		v.login("staff", "headers")
-		v.awaitExpiry("#idle")
+		v.pass(3 * time.Minute)
+		v.countsDownTo("#idle", "expired")
 		v.call("GET /api/leaves", "401")
 		v.sees("#log", "session_ended")
 		v.sees("#who", "Guest")
 	})
 
 	t.Run("it fits wide and narrow windows", func(t *testing.T) {
-		v := visit(t, browser, "-access-ttl", "20s")
-		v.fits("guest", 1080, 760)
+		v := visit(t, browser)
+		v.fits("guest", 1080, 796)
 		v.login("staff", "headers")
 		v.call("GET /api/kinds", "200")
 		v.call("GET /api/users/:user/balance", "403")
 		v.call("POST /api/leaves", "201")
 		v.call(approve, "403")
-		if *screenshots != "" {
-			v.awaitExpiry("#token")
-		}
+		v.pass(time.Minute)
 		v.press("#parallel")
-		v.Wait(`document.querySelector("#token-left").value < 0.85`)
-		v.fits("example", 1080, 760)
+		v.pass(8 * time.Second)
+		v.countsDownTo("#token", "0:12")
+		v.fits("example", 1080, 796)
 		v.fits("narrow", 340, 1700)
 		v.PreferDark()
 		v.fits("dark", 840, 800)

@@ -22,14 +22,18 @@ func newRouter(s settings, store session.Store, log *slog.Logger) (*gin.Engine, 
 	if err != nil {
 		return nil, err
 	}
-	auth, err := center.New(key, accounts, center.WithLogger(log), center.WithSessionOptions(
+	options := []session.Option{
 		session.WithStore(store),
 		session.WithRenewal(session.Renewal(s.renewal)),
 		session.WithAccessTTL(s.accessTTL),
 		session.WithRefreshTTL(s.refreshTTL),
 		session.WithIdleTTL(s.idleTTL),
 		session.WithLeeway(0), // so that a token stops when its countdown does
-	))
+	}
+	if s.clock != nil {
+		options = append(options, session.WithClock(s.clock))
+	}
+	auth, err := center.New(key, accounts, center.WithLogger(log), center.WithSessionOptions(options...))
 	if err != nil {
 		return nil, err
 	}

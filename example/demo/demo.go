@@ -14,8 +14,8 @@ import (
 // Password is the password of every demo account.
 const Password = "demo-password"
 
-// Mount adds the API under /api and the page at /. The page expects the center's
-// routes under /auth on its own origin.
+// Mount adds the API under /api and the page at /. The page expects to be at the
+// root of its origin, with the center's routes under /auth.
 func Mount(router gin.IRoutes, g *guard.Guard) {
 	leaves.New().RegisterRoutes(router, g)
 	(&page{guard: g}).RegisterRoutes(router, g)

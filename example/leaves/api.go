@@ -11,10 +11,10 @@ import (
 	"github.com/jwtguard/jwtguard/runtime/guard"
 )
 
-// API serves leave requests. Unless a handler says otherwise, it is for staff,
-// and so for leaders too.
+// API serves leave requests. Every route needs a login, unless its handler says
+// otherwise. A leader counts as staff, as doc.go declares.
 //
-//jwt:check role=staff
+//jwt:check
 type API struct {
 	book book
 }
@@ -46,7 +46,7 @@ func (a *API) Office(c *gin.Context) {
 // List shows the caller's own requests, or everyone's to a leader.
 //
 //jwt:route GET /leaves
-//jwt:check
+//jwt:check role=staff
 func (a *API) List(c *gin.Context, caller *authn.Principal) {
 	visible := a.book.list(func(l Leave) bool { return l.User == caller.Subject() || caller.HasRole("leader") })
 	c.JSON(http.StatusOK, gin.H{"leaves": visible})
@@ -56,6 +56,7 @@ func (a *API) List(c *gin.Context, caller *authn.Principal) {
 //
 //jwt:route POST /leaves
 //jwt:before limitBody
+//jwt:check role=staff
 func (a *API) Request(c *gin.Context, caller *authn.Principal) {
 	var wish struct {
 		Kind string `json:"kind" form:"kind"`

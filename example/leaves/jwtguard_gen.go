@@ -13,12 +13,12 @@ import (
 // RegisterRoutes adds the routes of API to r, guarded by g.
 func (h *API) RegisterRoutes(r gin.IRoutes, g *guard.Guard) {
 	routes := g.On(r)
-	routes.Check(policy.Role("staff", "leader"), policy.Perm("leave:export"), policy.Fresh(2*time.Minute)).GET("/api/export", h.Export)
+	routes.Check(policy.Perm("leave:export"), policy.Fresh(2*time.Minute)).GET("/api/export", h.Export)
 	routes.Public().GET("/api/kinds", h.Kinds)
 	routes.Check(policy.Role("staff", "leader")).GET("/api/leaves", guard.PrincipalHandler(h.List))
 	routes.Check(policy.Role("staff", "leader")).Before(limitBody).POST("/api/leaves", guard.PrincipalHandler(h.Request))
-	routes.Check(policy.Role("staff", "leader"), guard.If("ownLeave", h.ownLeave)).DELETE("/api/leaves/:id", h.Withdraw)
-	routes.Check(policy.Role("staff", "leader"), policy.Role("leader"), guard.If("othersLeave", h.othersLeave)).POST("/api/leaves/:id/approve", guard.PrincipalHandler(h.Approve))
+	routes.Check(guard.If("ownLeave", h.ownLeave)).DELETE("/api/leaves/:id", h.Withdraw)
+	routes.Check(policy.Role("leader"), guard.If("othersLeave", h.othersLeave)).POST("/api/leaves/:id/approve", guard.PrincipalHandler(h.Approve))
 	routes.Optional().GET("/api/office", h.Office)
-	routes.Check(policy.Role("staff", "leader"), policy.Any(policy.Owner("user"), policy.Role("leader"))).GET("/api/users/:user/balance", h.Balance)
+	routes.Check(policy.Any(policy.Owner("user"), policy.Role("leader"))).GET("/api/users/:user/balance", h.Balance)
 }

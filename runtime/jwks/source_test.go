@@ -250,3 +250,19 @@ func TestDiscoveryFollowsAMovedKeySet(t *testing.T) {
 		expect(t, v, sign(t, next), "")
 	})
 }
+
+func TestAKeyWithNoIDBesideNamedOnesHoldsNoRequest(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		unnamed, next := newKey(""), newKey("next")
+		w := newWeb(unnamed, newKey("named"))
+		v := w.verifier(t)
+		w.publish(keysURL, unnamed, next)
+		for range 3 {
+			if waited := timed(func() { expect(t, v, sign(t, unnamed.WithID("unlisted")), "") }); waited > 0 {
+				t.Errorf("waited %s", waited)
+			}
+			synctest.Wait()
+		}
+		expect(t, v, sign(t, next), "") // the unlisted id caused a fetch all the same
+	})
+}

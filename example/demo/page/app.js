@@ -42,6 +42,8 @@ async function readSession() {
   const me = await (await api.fetch("/auth/me")).json();
   const list = me.code === "ok" ? await (await api.fetch("/auth/sessions")).json() : me;
   if (list.code === "unavailable") throw new Error(list.message);
+  // Each run of the example has a new key, so tokens from the last one are of no use.
+  if (list.code === "token_invalid") await (api.tokens() ? api.logout() : fetch("/auth/logout", postJSON({})));
   const current = list.sessions?.find((device) => device.current);
   session = current && {
     id: current.id,
