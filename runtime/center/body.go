@@ -32,6 +32,7 @@ type fields struct {
 	Cookies  bool   `json:"cookies"`
 	Refresh  string `json:"refresh_token"`
 	Token    string `json:"token"`
+	Hint     string `json:"token_type_hint"`
 }
 
 func badRequest(format string, args ...any) error {
@@ -107,7 +108,8 @@ func formFields(form url.Values) (fields, error) {
 	var f fields
 	var cookies string
 	for name, field := range map[string]*string{
-		"username": &f.Username, "password": &f.Password, "cookies": &cookies, "refresh_token": &f.Refresh, "token": &f.Token,
+		"username": &f.Username, "password": &f.Password, "cookies": &cookies,
+		"refresh_token": &f.Refresh, "token": &f.Token, "token_type_hint": &f.Hint,
 	} {
 		if len(form[name]) > 1 {
 			return f, badRequest("The form has %q more than once.", name)

@@ -73,7 +73,7 @@ func TestANewHolderOfANameSeesNoOldSessions(t *testing.T) {
 	old := w.signIn("staff")
 	w.clock.Advance(time.Minute)
 	w.table.change("staff", func(a *Account) { a.Stamp, a.StampedAt = "second", w.clock.Now() })
-	wantText(t, w.do("POST /introspect", "token="+old.Refresh, asService, asForm).body, `{"active":false}`)
+	wantText(t, w.do("POST /introspect", "token_type_hint=refresh_token&token="+old.Refresh, asService, asForm).body, `{"active":false}`)
 	w.signIn("staff")
 	if list := w.do("GET /sessions", "", w.signIn("staff").bearer()).ok(t).Sessions; len(list) != 2 {
 		t.Errorf("%+v", list)

@@ -1,6 +1,7 @@
 package center
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/json"
@@ -87,21 +88,21 @@ func (s *Center) verify(c *gin.Context) error {
 	return nil
 }
 
-func (s *Center) readToken(c *gin.Context) (string, error) {
+func (s *Center) readToken(c *gin.Context) (fields, error) {
 	f, err := s.readFields(c)
 	if err == nil && f.Token == "" {
 		err = badRequest(`Send "token" in the body, as a form or JSON.`)
 	}
-	return f.Token, err
+	return f, err
 }
 
 // introspect follows RFC 7662.
 func (s *Center) introspect(c *gin.Context) error {
-	token, err := s.readToken(c)
+	f, err := s.readToken(c)
 	if err != nil {
 		return err
 	}
-	answer, err := s.describe(c, token)
+	answer, err := s.describe(c.Request.Context(), f)
 	if authn.CodeOf(err) == authn.ErrUnavailable {
 		return err
 	}
@@ -113,13 +114,16 @@ func (s *Center) introspect(c *gin.Context) error {
 	return nil
 }
 
-func (s *Center) describe(c *gin.Context, token string) (gin.H, error) {
-	ctx := c.Request.Context()
-	info, p, err := s.sessions.Inspect(ctx, token)
+func (s *Center) describe(ctx context.Context, f fields) (gin.H, error) {
+	info, p, err := s.sessions.Inspect(ctx, f.Token)
 	if err != nil {
 		return nil, err
 	}
 	if p == nil {
+		if f.Hint != "refresh_token" {
+			// A caller that reads only "active" would take it for an access token.
+			return nil, authn.ErrTokenInvalid
+		}
 		account, err := s.account(ctx, info.Subject)
 		if err != nil {
 			return nil, err
@@ -147,9 +151,9 @@ func (s *Center) describe(c *gin.Context, token string) (gin.H, error) {
 
 // revoke follows RFC 7009.
 func (s *Center) revoke(c *gin.Context) error {
-	token, err := s.readToken(c)
+	f, err := s.readToken(c)
 	if err == nil {
-		err = s.sessions.Revoke(c.Request.Context(), token)
+		err = s.sessions.Revoke(c.Request.Context(), f.Token)
 	}
 	if err != nil {
 		return err

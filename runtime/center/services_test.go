@@ -64,7 +64,9 @@ func TestVerifyFormat1(t *testing.T) {
 
 func TestIntrospectRevokeAndKick(t *testing.T) {
 	w := newWorld(t)
-	introspect := func(token string) string { return w.do("POST /introspect", "token="+token, asService, asForm).body }
+	introspect := func(token string) string {
+		return w.do("POST /introspect", "token_type_hint=refresh_token&token="+token, asService, asForm).body
+	}
 	inactive := func(tokens ...string) {
 		t.Helper()
 		for _, token := range tokens {
@@ -76,6 +78,7 @@ func TestIntrospectRevokeAndKick(t *testing.T) {
 	revoked, kicked, other := w.signIn("staff"), w.signIn("staff"), w.signIn("leader")
 	wantText(t, introspect(revoked.Access), `"active":true`, `"sub":"staff"`, `"exp":1800001800`, `"roles":["staff"]`, `"token_use":"access"`)
 	wantText(t, introspect(revoked.Refresh), `"active":true`, `"sub":"staff"`, `"token_use":"refresh"`)
+	wantText(t, w.do("POST /introspect", "token="+revoked.Refresh, asService, asForm).body, `{"active":false}`)
 	w.do("POST /introspect", "", asService).refused(t, authn.ErrBadRequest)
 
 	for _, token := range []string{"junk", revoked.Refresh, revoked.Refresh} {

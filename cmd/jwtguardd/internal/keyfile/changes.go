@@ -41,9 +41,7 @@ func List(path string, now time.Time) ([]Info, error) {
 // It also deletes the retired keys.
 func Rotate(path string, lead time.Duration, now time.Time) error {
 	return update(path, func(f *file) error {
-		for f.state(0, now) == Retired {
-			f.Keys = f.Keys[1:]
-		}
+		f.dropRetired(now)
 		if err := f.fill(now, now); err != nil {
 			return err
 		}
@@ -66,6 +64,7 @@ func Withdraw(path string, pick func(held []string) []string, now time.Time) err
 				return fmt.Errorf("%s has no key %.40q; its keys are %v", path, id, held)
 			}
 		}
+		f.dropRetired(now)
 		signer := f.signer(now)
 		leaked := func(e entry) bool { return slices.Contains(ids, e.key.ID()) }
 		current := &file{Keys: slices.DeleteFunc(slices.Clone(f.Keys[signer:]), leaked)}
@@ -75,14 +74,15 @@ func Withdraw(path string, pick func(held []string) []string, now time.Time) err
 		if err := current.fill(now, now); err != nil {
 			return err
 		}
-		// With its successor gone, a retired key would otherwise be trusted again.
-		var older []entry
-		for i, e := range f.Keys[:signer] {
-			if !leaked(e) && f.state(i, now) != Retired {
-				older = append(older, e)
-			}
-		}
-		f.Keys = append(older, current.Keys...)
+		f.Keys = append(slices.DeleteFunc(f.Keys[:signer], leaked), current.Keys...)
 		return nil
 	})
+}
+
+// dropRetired comes before any change that could move a retirement later, and so
+// bring a key back.
+func (f *file) dropRetired(now time.Time) {
+	for f.state(0, now) == Retired {
+		f.Keys = f.Keys[1:]
+	}
 }

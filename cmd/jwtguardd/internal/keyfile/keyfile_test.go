@@ -199,6 +199,15 @@ func TestWithdraw(t *testing.T) {
 	}
 }
 
+func TestALongerLifetimeRevivesNoKey(t *testing.T) {
+	f := newFolder(t)
+	f.loadVersion1()
+	f.Advance(2 * day)
+	if ids := f.ids(f.open(30*day), ""); slices.Contains(ids, "test-old") {
+		t.Errorf("a retired key came back: %v", ids)
+	}
+}
+
 func TestFormat1(t *testing.T) {
 	f := newFolder(t)
 	f.loadVersion1()

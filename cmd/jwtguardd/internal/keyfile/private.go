@@ -25,19 +25,15 @@ func locked(path string, change func() error) error {
 // createOnce writes the file unless it is there. Of processes that race, one
 // writes and the others wait for it.
 func createOnce(path string, content func() ([]byte, error)) error {
-	missing := func() bool {
-		_, err := os.Lstat(path)
-		return errors.Is(err, fs.ErrNotExist)
-	}
-	if !missing() {
-		return nil
+	if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
 	return locked(path, func() error {
-		if !missing() {
-			return nil
+		if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
+			return err
 		}
 		data, err := content()
 		if err != nil {

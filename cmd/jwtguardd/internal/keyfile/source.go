@@ -54,7 +54,7 @@ func Open(path string, tokenLifetime time.Duration, log *slog.Logger, now func()
 		return nil, err
 	}
 	if f.TokenSeconds < s.tokenSeconds {
-		if err := update(path, s.allowForOwnTokens); err != nil {
+		if err := update(path, s.recordLifetime); err != nil {
 			log.Warn("cannot record the longer token lifetime in the key file, so a rotation may delete an old key too early", "cause", err)
 		}
 	}
@@ -65,7 +65,8 @@ func Open(path string, tokenLifetime time.Duration, log *slog.Logger, now func()
 	return s, nil
 }
 
-func (s *Source) allowForOwnTokens(f *file) error {
+func (s *Source) recordLifetime(f *file) error {
+	f.dropRetired(s.now())
 	f.TokenSeconds = max(f.TokenSeconds, s.tokenSeconds)
 	return nil
 }
@@ -112,8 +113,9 @@ func (s *Source) read() error {
 			}
 		}
 	}
+	f.TokenSeconds = max(f.TokenSeconds, s.tokenSeconds) // in case the file is read-only
 	s.data, s.file = data, f
-	return s.allowForOwnTokens(f)
+	return nil
 }
 
 func (s *Source) publish(now time.Time) []*authn.Key {
