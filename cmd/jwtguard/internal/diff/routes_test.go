@@ -40,6 +40,7 @@ func newApp(routes []policy.Route) (a *app) {
 		}
 	}()
 	a = &app{engine: gin.New(), routes: routes}
+	a.engine.POST(strings.Repeat("/_", 20), nil) // room for Gin to backtrack
 	for _, route := range routes {
 		a.engine.GET(route.Path, func(c *gin.Context) { a.last = &landing{route, slices.Clone(c.Params)} })
 	}

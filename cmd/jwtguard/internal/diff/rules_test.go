@@ -238,7 +238,7 @@ func TestRulesAgreeWithBruteForce(t *testing.T) {
 		for range 30 {
 			// Neighbours in the pool overlap, which makes for the close calls.
 			start := rapid.IntRange(0, len(pool)-1).Draw(t, "start")
-			terms := append(slices.Concat(pool, pool)[start:start+4:start+4], rapid.SampledFrom(pool).Draw(t, "other"))
+			terms := slices.Concat(slices.Concat(pool, pool)[start:start+4], []string{rapid.SampledFrom(pool).Draw(t, "other")})
 			before, after := drawFormula(t, terms, 3), drawFormula(t, terms, 3)
 			change := compareRules(before.String(), after.String(), DefaultLimit)
 			seen[change.Verdict]++

@@ -103,6 +103,9 @@ func (r Request) describeCaller() [][]string {
 	if p.Subject() != "" {
 		rows = append(rows, []string{"subject", shorten(strconv.Quote(p.Subject()))})
 	}
+	if audience := p.Claim("aud").Strings(); len(audience) > 0 {
+		rows = append(rows, []string{"audience", shorten(fmt.Sprintf("%q", audience)) + "; a verifier refuses the token unless authn.WithAudience names one of these"})
+	}
 	expiry := "none; a verifier refuses a token with no exp, unless it has authn.InsecureAllowNoExpiry"
 	if !p.ExpiresAt().IsZero() {
 		expiry = r.when(p.ExpiresAt())
@@ -147,6 +150,8 @@ func (r Request) verdict(route *routing.Route, in *rule.Input) (text string, adm
 		return refuse(authn.ErrTokenExpired, "the token has expired")
 	}
 	switch low, high := route.Expr.Bounds(in); {
+	case low == rule.Allow && r.Caller.isToken && p.ExpiresAt().IsZero():
+		return "admitted, if the token is genuine and the app allows tokens with no exp", true
 	case low == rule.Allow:
 		return "admitted, if the token is genuine", true
 	case high == rule.Allow:

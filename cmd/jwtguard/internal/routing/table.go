@@ -36,6 +36,8 @@ func (r *Route) Key() string { return r.Method + " " + r.Pattern.Shape() }
 type Table struct {
 	Routes []*Route // in the manifest's order
 	layers map[string][]*layer
+	// longest is the length of the longest path.
+	longest int
 }
 
 // twins are routes with the same key.
@@ -51,9 +53,12 @@ type layer struct {
 func New(manifest policy.Manifest) (*Table, error) {
 	table, known := &Table{layers: map[string][]*layer{}}, map[string]*twins{}
 	for _, listed := range manifest.Routes {
+		table.longest = max(table.longest, len(listed.Path))
+	}
+	for _, listed := range manifest.Routes {
 		listed.Path = wire.JoinPaths("/", listed.Path)
 		if err := handle(gin.New(), listed.Method, listed.Path, nil); err != nil {
-			return nil, fmt.Errorf(`Gin refuses the route %s %q (%w); write the manifest again with "jwtguard routes -json"`, listed.Method, listed.Path, err)
+			return nil, fmt.Errorf(`the route %s %q is one that Gin refuses (%w); write the manifest again with "jwtguard routes -json"`, listed.Method, listed.Path, err)
 		}
 		expr, faults := rule.ParseGrouped(listed.Rule.String())
 		if len(faults) > 0 {
@@ -80,16 +85,24 @@ func (t *Table) place(method string, group *twins) error {
 		}
 		// A refusal may leave Gin's tree half changed.
 		held := l.held
-		*l = layer{engine: gin.New()}
+		*l = *t.newLayer()
 		for _, earlier := range held {
 			if err := l.add(earlier); err != nil {
 				return err
 			}
 		}
 	}
-	l := &layer{engine: gin.New()}
+	l := t.newLayer()
 	t.layers[method] = append(t.layers[method], l)
 	return l.add(group)
+}
+
+func (t *Table) newLayer() *layer {
+	// Gin sizes its backtracking stack by its deepest route, and overruns it among
+	// the likes of /:a, /x:b and /xy. No request reaches this route, which only makes room.
+	engine := gin.New()
+	engine.Handle("UNUSED", strings.Repeat("/_", t.longest+1), func(*gin.Context) {})
+	return &layer{engine: engine}
 }
 
 func (l *layer) add(group *twins) error {
