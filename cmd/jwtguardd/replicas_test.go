@@ -3,16 +3,16 @@
 package main_test
 
 import (
+	"context"
 	"fmt"
-	"log/slog"
 	"net"
+	"net/http"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
@@ -116,10 +116,17 @@ func TestRotationAndWithdrawal(t *testing.T) {
 	a, b := launch(t, append(args, "-listen", addr)...), launch(t, args...)
 	a.await()
 	b.await()
-	// It reads the keys once, before the rotation, and never again.
-	consumer := must(jwks.NewVerifier(t.Context(), []jwks.Provider{{Issuer: issuer, Audience: "hr"}},
-		jwks.WithCooldown(time.Hour), jwks.WithLogger(slog.New(slog.DiscardHandler))))
-	consumer.Close()
+	// It reads the keys once, before the rotation, and then cannot reach the center.
+	var cutOff atomic.Bool
+	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, addr string) (net.Conn, error) {
+		if cutOff.Load() {
+			return nil, net.ErrClosed
+		}
+		return net.Dial(network, addr)
+	}}
+	consumer := must(jwks.NewVerifier(t.Context(), []jwks.Provider{{Issuer: issuer, Audience: "hr"}}, jwks.WithHTTPClient(&http.Client{Transport: transport})))
+	defer consumer.Close()
+	cutOff.Store(true)
 
 	old, latest := a.login("staff", "").is(t, "ok"), b.login("staff", "").is(t, "ok")
 	renewUntil := func(what string, done func() bool) {

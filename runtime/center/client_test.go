@@ -110,6 +110,16 @@ func TestClientRenewsInTheServicesOwnAnswer(t *testing.T) {
 	s.work(r.bearer(), r.refresher()).refused(t, authn.ErrSessionEnded)
 }
 
+func TestRenewedTokensOutlastAnOutage(t *testing.T) {
+	w := newWorld(t)
+	s, r := w.service(), w.signIn("staff")
+	next := w.do("POST /refresh", "", r.refresher()).ok(t)
+	w.table.fail(io.EOF)
+	if got := s.work(r.refresher()).refused(t, authn.ErrUnavailable).header.Get("X-Refresh-Token"); got != next.Refresh {
+		t.Errorf("the 503 came with the refresh token %q", got)
+	}
+}
+
 func TestSlidingSessionsSlideThroughTheClient(t *testing.T) {
 	w := newWorld(t, WithSessionOptions(session.WithRenewal(session.Sliding)))
 	s, r := w.service(WithCache(time.Minute, 1<<20)), w.signIn("staff")

@@ -15,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -51,6 +52,9 @@ var postgresForm = regexp.MustCompile(`^(postgres(ql)?://|\s*[a-z_]+\s*=)`)
 // follow "sqlite:". A missing file is created for its owner alone. No error shows
 // a password.
 func Open(ctx context.Context, dsn string, options ...Option) (*Table, error) {
+	if slices.ContainsFunc(options, func(option Option) bool { return option == nil }) {
+		return nil, errors.New("sqlaccounts: an option is nil")
+	}
 	t := &Table{postgres: postgresForm.MatchString(dsn)}
 	open := openSQLite
 	if t.postgres {
