@@ -15,9 +15,9 @@ import (
 const redisPrefix = "jwtguard-example:"
 
 // openStore returns the Redis at redisURL, or memory if that is empty.
-func openStore(ctx context.Context, redisURL string) (store session.Store, closeStore func() error, err error) {
+func openStore(ctx context.Context, redisURL string) (store session.Store, closeStore func(), err error) {
 	if redisURL == "" {
-		return session.NewMemoryStore(10_000), func() error { return nil }, nil
+		return session.NewMemoryStore(10_000), func() {}, nil
 	}
 	options, err := redis.ParseURL(redisURL)
 	if err != nil {
@@ -29,5 +29,5 @@ func openStore(ctx context.Context, redisURL string) (store session.Store, close
 		return nil, nil, errors.Join(fmt.Errorf("%w; start Redis, or leave the flag out", err), client.Close())
 	}
 	store, err = redisstore.New(client, redisstore.WithPrefix(redisPrefix))
-	return store, client.Close, err
+	return store, func() { _ = client.Close() }, err
 }

@@ -62,6 +62,13 @@ func (tr trial) mustLogin(username string) client.Tokens {
 	return tr.tokens()
 }
 
+func (tr trial) mustLogout() {
+	tr.Helper()
+	if code := tr.logout(); code != "" {
+		tr.Fatalf("logout: %s", code)
+	}
+}
+
 func (tr trial) parallel(n int) {
 	tr.Helper()
 	var results []func() string
@@ -131,7 +138,7 @@ var conformance = map[string]struct {
 	"a late renewal does not undo a logout": {run: func(tr trial) {
 		tr.clock.Advance(pastExpiry)
 		arrive := tr.hold("/who?")
-		tr.logout()
+		tr.mustLogout()
 		arrive()
 		tr.holds(none, "after the late answer")
 	}},

@@ -81,7 +81,7 @@ func TestScript(t *testing.T) {
 		heard(a, leader)
 		arrive()
 		first.holds(leader, "after a late answer in the other tab")
-		first.logout()
+		first.mustLogout()
 		heard(b, none)
 	})
 
