@@ -1,12 +1,10 @@
 package archtest
 
 import (
-	"bytes"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"sync"
 	"testing"
 	"time"
 
@@ -15,6 +13,7 @@ import (
 
 	"github.com/jwtguard/jwtguard/internal/archtest/service"
 	"github.com/jwtguard/jwtguard/internal/testenv"
+	"github.com/jwtguard/jwtguard/internal/testenv/logtest"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/center"
 	"github.com/jwtguard/jwtguard/runtime/gateway"
@@ -60,7 +59,7 @@ const (
 type world struct {
 	t        *testing.T
 	clock    *testenv.Clock
-	log      *record
+	log      *logtest.Buffer
 	logger   *slog.Logger
 	sessions *center.Center
 	atEdge   authn.Authenticator // what a verifying gateway checks with
@@ -70,7 +69,7 @@ type world struct {
 
 func newWorld(t *testing.T, renewal session.Renewal) *world {
 	needSeveralAddresses(t)
-	w := &world{t: t, clock: testenv.NewClock(time.Now()), log: new(record)}
+	w := &world{t: t, clock: testenv.NewClock(time.Now()), log: new(logtest.Buffer)}
 	w.logger = slog.New(slog.NewTextHandler(w.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	hash := string(must(bcrypt.GenerateFromPassword([]byte(password), bcrypt.MinCost)))
 	accounts := must(center.FixedAccounts(
@@ -164,22 +163,4 @@ func (w *world) behind(startGateway func(w *world, serviceURL string) string) st
 	around.want("401 token_missing", "GET /api/me", "X-Auth-Subject: admin")
 	around.want("401 token_invalid", "GET /api/me", "X-Auth-Assertion: $token")
 	return url
-}
-
-// record is a log that several goroutines and programs write.
-type record struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (r *record) Write(data []byte) (int, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.text.Write(data)
-}
-
-func (r *record) String() string {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.text.String()
 }

@@ -2,7 +2,6 @@ package gateway_test
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -13,12 +12,12 @@ import (
 	"net/http/httptest"
 	"os"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/gin-gonic/gin"
 
+	"github.com/jwtguard/jwtguard/internal/testenv/logtest"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/gateway"
 	"github.com/jwtguard/jwtguard/runtime/policy"
@@ -94,24 +93,6 @@ var usual = manifest(
 	"GET /open public", "POST /open public", "GET /maybe optional", "GET /mine check", "POST /mine check",
 	"GET /lead check role=leader", "GET /users/:id check owner=:id", "GET /events check |query=token", "GET /ws check |websocket")
 
-// record is text that several goroutines write.
-type record struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (r *record) Write(data []byte) (int, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.text.Write(data)
-}
-
-func (r *record) String() string {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.text.String()
-}
-
 // seen is a request as an upstream got it.
 type seen struct {
 	Name, Method, URI, Host, Body string
@@ -135,7 +116,7 @@ func serve(t testing.TB, handler http.Handler) string {
 type edge struct {
 	*gateway.Gateway
 	url string
-	log *record
+	log *logtest.Buffer
 }
 
 func newEdge(t testing.TB, upstream http.Handler, options ...gateway.Option) *edge {
@@ -144,7 +125,7 @@ func newEdge(t testing.TB, upstream http.Handler, options ...gateway.Option) *ed
 
 func newEdgeTo(t testing.TB, upstreams []gateway.Upstream, options ...gateway.Option) *edge {
 	t.Helper()
-	e := &edge{log: new(record)}
+	e := &edge{log: new(logtest.Buffer)}
 	logger := slog.New(slog.NewTextHandler(e.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	e.Gateway = must(gateway.New(renewer{}, gatewayKey, upstreams, append(options, gateway.WithLogger(logger))...))
 	e.setPolicy(t, gateway.Policy{Manifest: usual})

@@ -83,7 +83,21 @@ func (g *Gateway) newRouters(policies []Policy) (routers, error) {
 			return nil, fmt.Errorf("%s: %w", p.Name, err)
 		}
 	}
+	for _, r := range all {
+		r.pad()
+	}
 	return all, nil
+}
+
+// pad keeps Gin from a panic. It sizes its backtracking stack by the deepest
+// route's segments, yet may push once for each byte of a pattern, as among /:a,
+// /x:b and /xy. No request reaches the padding, since checkPath refuses its path.
+func (r *router) pad() {
+	depth := 1
+	for name := range r.routes {
+		depth = max(depth, len(name))
+	}
+	r.engine.Handle("PAD", strings.Repeat("/\x00", depth))
 }
 
 func (g *Gateway) addPolicy(all routers, edge *guard.Guard, p Policy) error {

@@ -114,3 +114,11 @@ func TestAPreflightReachesCORSMiddlewareAndReadsNothingElse(t *testing.T) {
 	send(t, e.url, "OPTIONS /mine", preflight[1]).want(t, "204")
 	sendRaw(t, e.url, head("OPTIONS /mine", append(preflight, "Content-Length: 2")...)+"hi").want(t, "204")
 }
+
+func TestRoutesThatMakeGinBacktrackOften(t *testing.T) {
+	e := newEdge(t, echo(""))
+	e.setPolicy(t, gateway.Policy{Manifest: manifest("GET /:a check", "GET /x:b check", "GET /xy:c check", "GET /xyz public")})
+	send(t, e.url, "GET /xyz").want(t, "200")
+	send(t, e.url, "GET /xyw").want(t, "401 token_missing")
+	send(t, e.url, "PAD /%00").want(t, "400 bad_request")
+}

@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -116,13 +117,24 @@ func TestAClientsBrokenBodyIsNotTheUpstreamsFault(t *testing.T) {
 
 // The timeouts of a hasty gateway's server, and a wait that outlasts them.
 const (
-	hasty = 500 * time.Millisecond
-	pause = 2 * hasty
+	hasty = time.Second
+	pause = hasty * 3 / 2
 )
 
 func hastyServer(t *testing.T, upstream http.HandlerFunc, http2 bool) *httptest.Server {
-	server := httptest.NewUnstartedServer(newEdge(t, upstream))
-	server.Config.ReadTimeout, server.Config.WriteTimeout, server.Config.ReadHeaderTimeout = hasty, hasty, time.Minute
+	e := newEdge(t, upstream)
+	// ReadTimeout and WriteTimeout set these same deadlines, but would also cut short a slow TLS handshake.
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		control, deadline := http.NewResponseController(w), time.Now().Add(hasty)
+		err := control.SetWriteDeadline(deadline)
+		if r.ContentLength != 0 {
+			err = errors.Join(err, control.SetReadDeadline(deadline))
+		}
+		if err != nil {
+			t.Error(err)
+		}
+		e.ServeHTTP(w, r)
+	}))
 	if server.EnableHTTP2 = http2; http2 {
 		server.StartTLS()
 	} else {

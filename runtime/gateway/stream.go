@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -79,7 +80,7 @@ type streamBody struct {
 func (b *streamBody) Read(into []byte) (int, error) {
 	b.stream.setReadDeadline(b.stream.deadline())
 	n, err := b.ReadCloser.Read(into)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		// net/http now watches the connection, and a deadline would cancel the request.
 		b.stream.setReadDeadline(time.Time{})
 	} else if err != nil {
