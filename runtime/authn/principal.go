@@ -106,7 +106,8 @@ func (p *Principal) LogValue() slog.Value { return slog.StringValue(p.Subject())
 // ClaimsAs decodes p's claims into the app's own type. It follows encoding/json,
 // but a tagged field matches its exact name only, so "ROLE" cannot override
 // "role", and a number fills a string field, so a numeric "sub" fits
-// jwt.RegisteredClaims. Claims that do not fit T give [ErrTokenInvalid].
+// jwt.RegisteredClaims. A number in an interface is a json.Number, which keeps
+// every digit. Claims that do not fit T give [ErrTokenInvalid].
 func ClaimsAs[T any](p *Principal) (*T, error) {
 	if p == nil {
 		return nil, fmt.Errorf("%w: a guest has no claims", ErrTokenMissing)

@@ -1,0 +1,141 @@
+package bench
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"log/slog"
+	"net/http"
+	"strings"
+	"testing"
+
+	ginjwt "github.com/appleboy/gin-jwt/v2"
+	"github.com/gin-gonic/gin"
+	jwtv4 "github.com/golang-jwt/jwt/v4"
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/lestrrat-go/jwx/v3/jwa"
+	jwx "github.com/lestrrat-go/jwx/v3/jwt"
+
+	"github.com/jwtguard/jwtguard/runtime/authn"
+	"github.com/jwtguard/jwtguard/runtime/guard"
+)
+
+// contender is one way to serve the route.
+type contender struct {
+	name  string
+	build func(testing.TB, *issuer) http.Handler
+}
+
+var (
+	// guards check the token and its role. The baseline comes first.
+	guards = []contender{{"baseline", baseline}, {"jwtguard", ours}, {"gin-jwt", withGinJWT}, {"jwx", withJWX}}
+	// floors show what is left when there is less to do.
+	floors = []contender{{"bare-hmac", bareHMAC}, {"bare-gin", func(testing.TB, *issuer) http.Handler { return serve() }}}
+)
+
+func serve(middleware ...gin.HandlerFunc) http.Handler {
+	router := gin.New()
+	router.POST("/leaves/:id/approve", append(middleware, approve)...)
+	return router
+}
+
+func guarded(auth authn.Authenticator) http.Handler {
+	router := gin.New()
+	RegisterRoutes(router, guard.New(auth, guard.WithLogger(slog.New(slog.DiscardHandler))))
+	return router
+}
+
+func ours(tb testing.TB, from *issuer) http.Handler {
+	verifier, err := authn.NewVerifier(from.key)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return guarded(verifier)
+}
+
+func bearer(c *gin.Context) string {
+	return strings.TrimPrefix(c.GetHeader("Authorization"), "Bearer ")
+}
+
+// baseline is the middleware that people write by hand, with its parser and key made once.
+func baseline(_ testing.TB, from *issuer) http.Handler {
+	parser := jwt.NewParser(jwt.WithValidMethods([]string{from.method.Alg()}), jwt.WithExpirationRequired())
+	key := func(*jwt.Token) (any, error) { return from.public, nil }
+	return serve(func(c *gin.Context) {
+		claims := jwt.MapClaims{}
+		if _, err := parser.ParseWithClaims(bearer(c), claims, key); err != nil {
+			c.AbortWithStatus(http.StatusUnauthorized)
+		} else if claims["role"] != "leader" {
+			c.AbortWithStatus(http.StatusForbidden)
+		} else {
+			c.Set("claims", claims)
+		}
+	})
+}
+
+func withGinJWT(tb testing.TB, from *issuer) http.Handler {
+	middleware, err := ginjwt.New(&ginjwt.GinJWTMiddleware{
+		KeyFunc:      func(*jwtv4.Token) (any, error) { return from.public, nil },
+		IdentityKey:  "role",
+		Authorizator: func(role any, _ *gin.Context) bool { return role == "leader" },
+	})
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return serve(middleware.MiddlewareFunc())
+}
+
+func withJWX(tb testing.TB, from *issuer) http.Handler {
+	algorithm, ok := jwa.LookupSignatureAlgorithm(from.method.Alg())
+	if !ok {
+		tb.Fatalf("jwx lacks %s", from.method.Alg())
+	}
+	key := jwx.WithKey(algorithm, from.public)
+	return serve(func(c *gin.Context) {
+		var role string
+		if token, err := jwx.ParseString(bearer(c), key); err != nil {
+			c.AbortWithStatus(http.StatusUnauthorized)
+		} else if token.Get("role", &role) != nil || role != "leader" {
+			c.AbortWithStatus(http.StatusForbidden)
+		} else {
+			c.Set("claims", token)
+		}
+	})
+}
+
+// bareHMAC checks an HS256 signature and reads no claim.
+func bareHMAC(testing.TB, *issuer) http.Handler {
+	return serve(func(c *gin.Context) {
+		token := bearer(c)
+		dot := strings.LastIndexByte(token, '.')
+		mac := hmac.New(sha256.New, secret)
+		mac.Write([]byte(token[:dot]))
+		if signature, err := base64.RawURLEncoding.DecodeString(token[dot+1:]); err != nil || !hmac.Equal(signature, mac.Sum(nil)) {
+			c.AbortWithStatus(http.StatusUnauthorized)
+		}
+	})
+}
+
+// A contender that let everything through would be fast for the wrong reason.
+func TestGuardsAgree(t *testing.T) {
+	for _, algorithm := range algorithms {
+		from := newIssuer(t, algorithm)
+		for _, size := range sizes {
+			good := from.header(t, size, "leader", hour)
+			cases := map[string]int{
+				good:                                  http.StatusNoContent,
+				from.header(t, size, "staff", hour):   http.StatusForbidden,
+				from.header(t, size, "leader", -hour): http.StatusUnauthorized,
+				good[:len(good)-9] + "AAAAAAAA" + good[len(good)-1:]: http.StatusUnauthorized,
+			}
+			for _, who := range guards {
+				client := newCaller(who.build(t, from))
+				for header, want := range cases {
+					if got := client.call(header); got != want {
+						t.Errorf("%s, %s, %s: status %d, want %d", who.name, algorithm, size.name, got, want)
+					}
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,17 @@
+// Package bench measures a guarded route beside other ways to guard it. It is a
+// module of its own, so that the peers stay out of jwtguard's go.mod.
+package bench
+
+import (
+	"net/http"
+
+	"github.com/gin-gonic/gin"
+)
+
+//go:generate go tool jwtguard
+
+// approve does as little as a handler can, so that the guard is what is measured.
+//
+//jwt:route POST /leaves/:id/approve
+//jwt:check role=leader
+func approve(c *gin.Context) { c.Status(http.StatusNoContent) }

@@ -1,0 +1,54 @@
+package bench
+
+import (
+	"fmt"
+	"io"
+	"path"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// A benchmark named ROW/COLUMN is one cell. Each row's first cell is what the others are compared with.
+var (
+	cells   []string
+	timings = map[string][]float64{}
+)
+
+// note keeps the time of each -count's last and longest run.
+func note(b *testing.B) {
+	name := strings.TrimPrefix(b.Name(), "Benchmark")
+	if timings[name] == nil {
+		cells = append(cells, name)
+	}
+	if b.N == 1 { // a new count begins
+		timings[name] = append(timings[name], 0)
+	}
+	timings[name][len(timings[name])-1] = float64(b.Elapsed().Nanoseconds()) / float64(b.N)
+}
+
+func median(cell string) float64 {
+	return slices.Sorted(slices.Values(timings[cell]))[len(timings[cell])/2]
+}
+
+// printTables writes the medians as Markdown, with a new table wherever the columns change.
+func printTables(w io.Writer) {
+	var lastHead string
+	for rest := cells; len(rest) > 0; {
+		first := rest[0]
+		head, row := "| Case |", "| "+path.Dir(first)+" |"
+		for ; len(rest) > 0 && path.Dir(rest[0]) == path.Dir(first); rest = rest[1:] {
+			head += " " + path.Base(rest[0]) + " |"
+			if rest[0] == first {
+				row += fmt.Sprintf(" %.1f µs |", median(first)/1000)
+			} else {
+				row += fmt.Sprintf(" %.1f× |", median(first)/median(rest[0]))
+			}
+		}
+		if head != lastHead {
+			fmt.Fprintf(w, "\n%s\n|%s\n", head, strings.Repeat("---|", strings.Count(head, "|")-1))
+		}
+		fmt.Fprintln(w, row)
+		lastHead = head
+	}
+}
