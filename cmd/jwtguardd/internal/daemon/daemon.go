@@ -20,7 +20,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/net/netutil"
 )
 
 // Config holds the values of the flags that both daemons have.
@@ -150,7 +149,7 @@ func (d *Daemon) start(server *http.Server, l Listener, secure bool, failed chan
 	if err != nil {
 		return fmt.Errorf("-%s: %w; %s", l.Flag, err, addressHint)
 	}
-	listener = netutil.LimitListener(listener, d.cfg.MaxConnections)
+	listener = limitConnections(listener.(*net.TCPListener), d.cfg.MaxConnections)
 	scheme, serve := "http", server.Serve
 	if secure {
 		server.TLSConfig = &tls.Config{GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.certificate.Load(), nil }}
