@@ -69,15 +69,16 @@ func (v Value) Overflows() bool {
 
 // mayOverflow looks for what such a number needs: an exponent, or over 300 digits.
 func mayOverflow(text string) bool {
-	digits := 0
-	for _, c := range []byte(text) {
-		switch {
-		case c-'0' <= 9 && digits < 300:
-			digits++
-		case digits == 300, digits > 0 && c|0x20 == 'e':
+	for i := 0; i < len(text); i++ {
+		if text[i]-'0' > 9 {
+			continue
+		}
+		start := i
+		for i < len(text) && text[i]-'0' <= 9 {
+			i++
+		}
+		if i-start > 300 || i < len(text) && text[i]|0x20 == 'e' {
 			return true
-		default:
-			digits = 0
 		}
 	}
 	return false

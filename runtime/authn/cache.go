@@ -17,11 +17,12 @@ type tokenCache struct {
 	seed       maphash.Seed
 	shardBytes int
 	shards     [cacheShards]cacheShard
+	sightings  sightings
 }
 
 type cacheShard struct {
 	mu      sync.RWMutex
-	entries map[uint64]*cacheEntry
+	entries map[uint64]cacheEntry
 	bytes   int
 	_       [24]byte // keeps each lock on a cache line of its own
 }
@@ -33,9 +34,9 @@ type cacheEntry struct {
 }
 
 func newTokenCache(bytes int) *tokenCache {
-	c := &tokenCache{seed: maphash.MakeSeed(), shardBytes: bytes / cacheShards}
+	c := &tokenCache{seed: maphash.MakeSeed(), shardBytes: bytes / cacheShards, sightings: newSightings(bytes)}
 	for i := range c.shards {
-		c.shards[i].entries = map[uint64]*cacheEntry{}
+		c.shards[i].entries = map[uint64]cacheEntry{}
 	}
 	return c
 }
@@ -45,25 +46,29 @@ func (c *tokenCache) hash(token string) uint64 { return maphash.String(c.seed, t
 func (c *tokenCache) get(hash uint64, token string) (proof, bool) {
 	shard := &c.shards[hash%cacheShards]
 	shard.mu.RLock()
-	entry := shard.entries[hash]
+	entry, found := shard.entries[hash]
 	shard.mu.RUnlock()
-	if entry == nil || entry.token != token {
+	if !found || entry.token != token {
 		return proof{}, false
 	}
 	return entry.proof, true
 }
 
 func (c *tokenCache) put(hash uint64, token string, p proof) {
+	// Storing a token costs more than checking an HMAC, so one that may never return is only noted.
+	if p.key.mac != nil && !c.sightings.repeat(hash) {
+		return
+	}
 	bytes := entryBytes(token, p)
 	if bytes > c.shardBytes {
 		return
 	}
 	// The token may be a slice of a much larger header.
-	entry := &cacheEntry{token: strings.Clone(token), proof: p, bytes: bytes}
+	entry := cacheEntry{token: strings.Clone(token), proof: p, bytes: bytes}
 	shard := &c.shards[hash%cacheShards]
 	shard.mu.Lock()
 	defer shard.mu.Unlock()
-	if old := shard.entries[hash]; old != nil {
+	if old, found := shard.entries[hash]; found {
 		shard.bytes -= old.bytes
 		delete(shard.entries, hash)
 	}
@@ -82,7 +87,7 @@ func (c *tokenCache) put(hash uint64, token string, p proof) {
 // entryBytes errs high: it counts names that usually share the payload's memory,
 // and the allocator's rounding.
 func entryBytes(token string, p proof) int {
-	const structs, stringHeader = 384, 16
+	const structs, stringHeader = 448, 16
 	who := p.principal
 	bytes := structs + len(token) + len(who.claims) + len(who.subject) + len(who.sessionID) + len(p.kid)
 	for _, names := range [][]string{who.roles, who.scopes, who.permissions} {

@@ -116,3 +116,18 @@ func TestCacheKeepsToItsBytes(t *testing.T) {
 		runtime.KeepAlive(verifier)
 	}
 }
+
+func TestOneOffHMACTokensStayOutOfTheCache(t *testing.T) {
+	const tokens = 50_000
+	verifier := newVerifier(authn.WithCacheBytes(8 << 20))
+	before := liveHeap()
+	for i := range tokens {
+		must(verifier.Verify(t.Context(), craft(plainHeader, fmt.Sprintf(`{%s,"sub":"%d"}`, live, i))))
+	}
+	if grown := liveHeap() - before; grown > 2<<20 {
+		t.Errorf("the cache took %d bytes", grown)
+	}
+	// A token that does come back still gets in.
+	token := craft(plainHeader, `{`+live+`}`)
+	cached(t, verifier, token)
+}

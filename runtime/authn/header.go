@@ -1,12 +1,10 @@
 package authn
 
 import (
-	"encoding/base64"
 	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
-	"unsafe"
 
 	"github.com/jwtguard/jwtguard/internal/claims"
 )
@@ -18,7 +16,7 @@ type header struct {
 }
 
 func (c *config) readHeader(segment string) (*header, error) {
-	text, ok := decodeSegment(segment)
+	text, ok := decodeText(bufferFor(segment), segment)
 	if !ok {
 		return nil, fmt.Errorf("%w: the header is not base64url", ErrTokenInvalid)
 	}
@@ -99,20 +97,4 @@ func (k *knownHeaders) add(h *header) {
 	old := k.all()
 	list := slices.Concat([]*header{h}, old[:min(len(old), maxKnownHeaders-1)])
 	k.list.Store(&list)
-}
-
-var strictBase64 = base64.RawURLEncoding.Strict()
-
-// appendSegment accepts one spelling only: no padding, no stray bits, and none
-// of the line breaks that encoding/base64 skips.
-func appendSegment(buffer []byte, segment string) ([]byte, bool) {
-	// The decoder only reads its input, so the string need not be copied.
-	decoded, err := strictBase64.AppendDecode(buffer, unsafe.Slice(unsafe.StringData(segment), len(segment)))
-	return decoded, err == nil && strictBase64.EncodedLen(len(decoded)-len(buffer)) == len(segment)
-}
-
-func decodeSegment(segment string) (string, bool) {
-	decoded, ok := appendSegment(nil, segment)
-	// Nothing else refers to decoded, so it can become the string.
-	return unsafe.String(unsafe.SliceData(decoded), len(decoded)), ok
 }

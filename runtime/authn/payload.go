@@ -107,25 +107,31 @@ func (c *config) readPrincipal(payload string, standard *standardClaims) (*Princ
 			break
 		}
 	}
-	p.roles = standard.names(c.rolePaths, false)
+	p.roles = standard.appendNames(p.fewRoles[:0], c.rolePaths, false)
+	if len(p.roles) == 0 {
+		p.roles = nil
+	}
 	for i, role := range p.roles {
 		p.roles[i] = strings.TrimPrefix(role, c.rolePrefix)
 	}
-	p.scopes = standard.names(c.scopePaths, true)
-	p.permissions = standard.names(c.permissionPaths, false)
+	p.scopes = standard.appendNames(nil, c.scopePaths, true)
+	p.permissions = standard.appendNames(nil, c.permissionPaths, false)
 	return p, nil
 }
 
-// names gathers the strings and numbers found at paths.
-func (s *standardClaims) names(paths []claims.Path, spaceSeparated bool) []string {
-	var names []string
+// appendNames gathers the strings and numbers found at paths.
+func (s *standardClaims) appendNames(names []string, paths []claims.Path, spaceSeparated bool) []string {
 	for _, path := range paths {
 		value := s.at(path)
 		if value == "" {
 			continue
 		}
-		names = slices.Grow(names, min(strings.Count(string(value), ",")+1, 64))
+		separator := ","
 		if spaceSeparated && value.IsString() {
+			separator = " "
+		}
+		names = slices.Grow(names, min(strings.Count(string(value), separator)+1, 64))
+		if separator == " " {
 			for name := range strings.SplitSeq(identifier(value), " ") {
 				if name != "" {
 					names = append(names, name)
@@ -154,6 +160,9 @@ func identifier(v claims.Value) string {
 func seconds(name string, v claims.Value) (int64, error) {
 	if v == "" {
 		return 0, nil
+	}
+	if n, err := strconv.Atoi(string(v)); err == nil && n >= 0 && int64(n) < maxSeconds {
+		return int64(n), nil // the usual case, and much quicker
 	}
 	n, err := strconv.ParseFloat(string(v), 64)
 	if !v.IsNumber() || err != nil || n < 0 || n >= maxSeconds {

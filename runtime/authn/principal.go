@@ -23,6 +23,8 @@ type Principal struct {
 	roles, scopes, permissions []string
 	// Seconds since 1970; zero when absent.
 	expiresAt, notBefore, authTime int64
+	// fewRoles is where roles starts out, which spares most tokens an allocation and a cache miss.
+	fewRoles [2]string
 }
 
 var guest Principal

@@ -122,7 +122,8 @@ func (v *Verifier) prove(ctx context.Context, token string) (proof, error) {
 			return proof{}, err
 		}
 	}
-	signature, ok := appendSegment(nil, signatureSegment)
+	buffer := bufferFor(signatureSegment, payloadSegment)
+	signature, ok := decode(buffer, signatureSegment)
 	if !ok {
 		return proof{}, fmt.Errorf("%w: the signature is not base64url", ErrTokenInvalid)
 	}
@@ -133,7 +134,7 @@ func (v *Verifier) prove(ctx context.Context, token string) (proof, error) {
 	if !known {
 		v.headers.add(h)
 	}
-	payload, ok := decodeSegment(payloadSegment)
+	payload, ok := decodeText(buffer, payloadSegment)
 	if !ok {
 		return proof{}, fmt.Errorf("%w: the payload is not base64url", ErrTokenInvalid)
 	}
