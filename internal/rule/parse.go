@@ -115,12 +115,13 @@ func (p *parser) group(depth int) Expr {
 // word reads up to the next space, or the group's end, outside quotes.
 func (p *parser) word(depth int) string {
 	start := p.pos
-	p.pos += indexUnquoted(p.rest(), func(r rune) bool { return unicode.IsSpace(r) || depth > 0 && r == ')' })
+	p.pos += IndexUnquoted(p.rest(), func(r rune) bool { return unicode.IsSpace(r) || depth > 0 && r == ')' })
 	return p.text[start:p.pos]
 }
 
-// indexUnquoted returns len(text) if there is no such rune.
-func indexUnquoted(text string, match func(rune) bool) int {
+// IndexUnquoted finds the first matching rune outside double quotes. It returns
+// len(text) if there is none.
+func IndexUnquoted(text string, match func(rune) bool) int {
 	quoted, escaped := false, false
 	for i, r := range text {
 		switch {
@@ -138,7 +139,7 @@ func indexUnquoted(text string, match func(rune) bool) int {
 }
 
 func (p *parser) term(start int, word string) (Expr, bool) {
-	equals := indexUnquoted(word, func(r rune) bool { return r == '=' })
+	equals := IndexUnquoted(word, func(r rune) bool { return r == '=' })
 	name, path, hasPath := strings.Cut(word[:equals], ".")
 	i := slices.IndexFunc(terms, func(t term) bool { return t.name == name })
 	if i < 0 || equals == len(word) {
@@ -207,7 +208,7 @@ func nearestTerm(name string) (string, bool) {
 func (p *parser) values(offset int, text string, t term) []value {
 	var values []value
 	for {
-		comma := indexUnquoted(text, func(r rune) bool { return r == ',' })
+		comma := IndexUnquoted(text, func(r rune) bool { return r == ',' })
 		values = append(values, p.value(offset, text[:comma], t))
 		if comma == len(text) {
 			return values

@@ -91,25 +91,15 @@ func (p *parser) remark(pos token.Pos) {
 // split cuts w at each separator that is outside double quotes.
 func split(w Word, separator func(rune) bool) []Word {
 	var parts []Word
-	start, quoted, escaped := 0, false, false
-	cut := func(end int) {
+	for start := 0; ; {
+		end := start + rule.IndexUnquoted(w.Text[start:], separator)
 		parts = append(parts, Word{Text: w.Text[start:end], Pos: w.Pos + token.Pos(start), End: w.Pos + token.Pos(end)})
-	}
-	for i, r := range w.Text {
-		switch {
-		case escaped:
-			escaped = false
-		case quoted && r == '\\':
-			escaped = true
-		case r == '"':
-			quoted = !quoted
-		case !quoted && separator(r):
-			cut(i)
-			start = i + utf8.RuneLen(r)
+		if end == len(w.Text) {
+			return parts
 		}
+		_, width := utf8.DecodeRuneInString(w.Text[end:])
+		start = end + width
 	}
-	cut(len(w.Text))
-	return parts
 }
 
 func (p *parser) expected(pos token.Pos, what string) {

@@ -60,7 +60,7 @@ func Start(t testing.TB) *Browser {
 	cmd := exec.Command(program, append([]string{"--user-data-dir=" + profile, "about:blank"}, flags...)...)
 	cmd.Env = append(os.Environ(), "XDG_CONFIG_HOME="+profile, "XDG_CACHE_HOME="+profile)
 	cmd.Stdout, cmd.Stderr = output, output
-	dieWithParent(cmd)
+	testenv.DieWithParent(cmd)
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}

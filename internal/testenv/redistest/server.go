@@ -73,7 +73,7 @@ func (s *server) start(args []string) error {
 	var output strings.Builder
 	cmd.Dir, cmd.Stderr = s.dir, &output
 	cmd.WaitDelay = time.Second
-	dieWithParent(cmd)
+	testenv.DieWithParent(cmd)
 	started, exited := make(chan error), make(chan struct{})
 	go func() {
 		defer close(exited)
