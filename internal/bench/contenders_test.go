@@ -60,7 +60,7 @@ func bearer(c *gin.Context) string {
 // baseline is the middleware that people write by hand, with its parser and key made once.
 func baseline(_ testing.TB, from *issuer) http.Handler {
 	parser := jwt.NewParser(jwt.WithValidMethods([]string{from.method.Alg()}), jwt.WithExpirationRequired())
-	key := func(*jwt.Token) (any, error) { return from.public, nil }
+	key := jwt.Keyfunc(func(*jwt.Token) (any, error) { return from.public, nil })
 	return serve(func(c *gin.Context) {
 		claims := jwt.MapClaims{}
 		if _, err := parser.ParseWithClaims(bearer(c), claims, key); err != nil {

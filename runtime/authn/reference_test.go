@@ -44,12 +44,13 @@ func (c comparison) compare(token string) (bool, error) {
 	for range 2 {
 		again, err := c.verifier.Verify(context.Background(), token)
 		if authn.CodeOf(err) != authn.CodeOf(refusal) || !reflect.DeepEqual(p, again) {
-			return false, fmt.Errorf("the cache changes the answer from %v to %v", authn.CodeOf(refusal), authn.CodeOf(err))
+			return false, fmt.Errorf("the cache changes the answer from %q to %q", string(authn.CodeOf(refusal)), string(authn.CodeOf(err)))
 		}
 	}
-	if code := authn.CodeOf(refusal); code == authn.ErrUnavailable {
+	if authn.CodeOf(refusal) == authn.ErrUnavailable {
 		return false, refusal
-	} else if code != "" {
+	}
+	if p == nil {
 		return false, nil
 	}
 	if _, err := c.reference.Parse(token, func(*jwt.Token) (any, error) { return secret, nil }); err != nil {

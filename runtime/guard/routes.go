@@ -152,7 +152,7 @@ func (r Route) validate(method, full string, based bool, handlers []gin.HandlerF
 	case r.rule.Err() != nil:
 		return r.rule.Err()
 	case method == "ANY":
-		return errors.New("Gin would take ANY for the name of a verb; use Any")
+		return errors.New("to Gin, ANY is the name of one verb; use Any")
 	case len(handlers) == 0:
 		return errors.New("it has no handler")
 	case slices.ContainsFunc(slices.Concat(r.before, r.after, handlers), func(h gin.HandlerFunc) bool { return h == nil }):
