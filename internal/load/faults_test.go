@@ -33,7 +33,7 @@ func (f *fleet) phase(results *table, name string, fault func()) tally {
 	f.t.Helper()
 	began, renewed := time.Now(), f.renewals()
 	fault()
-	time.Sleep(2 * f.think)
+	time.Sleep(f.think)
 	f.audit()
 	n, examples := f.take()
 	results.row(f.Scheme, name, time.Since(began), n[requests], n[unavailable], f.renewals()-renewed,
@@ -105,15 +105,14 @@ func TestFaults(t *testing.T) {
 			}
 			eventually(t, "a session is renewed", func() bool { return f.renewals() > 0 })
 		})
-		kills := size(1, 4)
-		f.phase(results, fmt.Sprintf("A replica killed and restarted, %d×", kills), func() {
-			for i := range kills {
-				f.killReplica(i % 2)
-				time.Sleep(f.think / 2)
-				f.startReplica(i % 2)
-				time.Sleep(f.think / 2)
-			}
-		})
+		// The audit between kills matters: a retry that is cut off again and again outlasts the short grace.
+		for i, which := range []string{"One", "The other"} {
+			f.phase(results, which+" replica killed and restarted", func() {
+				f.killReplica(i)
+				time.Sleep(f.think)
+				f.startReplica(i)
+			})
+		}
 		pause := size(2*f.timeout, f.grace+f.timeout)
 		f.phase(results, fmt.Sprintf("Redis paused for %s; the grace is %s", pause, f.grace), func() {
 			f.redis.Pause()

@@ -95,7 +95,8 @@ func newFleet(t *testing.T, redis *redistest.Redis, scheme session.Renewal, flag
 }
 
 func (f *fleet) startReplica(i int, flags ...string) {
-	own := append(f.flags(), "-grace", f.grace.String(), "-store-timeout", f.timeout.String())
+	// A login holds its hasher while it waits for Redis, so two would be the bottleneck however cheap the hash.
+	own := append(f.flags(), "-grace", f.grace.String(), "-store-timeout", f.timeout.String(), "-hashers", "64")
 	f.replicas[i] = f.center(append(own, flags...)...)
 	f.urls[i].Store(&f.replicas[i].url)
 }

@@ -160,7 +160,7 @@ func (m *member) use(refresh bool) {
 	} else if !*full && m.tooSlow(silence) {
 		what = starved
 	}
-	m.f.report(what, "%s got %s, %s after it was last served", m.user.Subject, r, silence)
+	m.f.report(what, "%s got %s, %s after it was last served (could a busy machine explain it: %t)", m.user.Subject, r, silence, m.tooSlow(silence))
 	m.held, m.spent = tokens{}, nil
 }
 
