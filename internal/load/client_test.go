@@ -19,10 +19,9 @@ import (
 	"github.com/jwtguard/jwtguard/runtime/session"
 )
 
-const (
-	codeOK    authn.Code = "ok"
-	userAgent            = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36"
-)
+const codeOK authn.Code = "ok"
+
+const userAgent = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36"
 
 type tokens struct {
 	Access  string `json:"access_token"`
