@@ -180,6 +180,9 @@ func (c *checker) routes(h *Handler, decl *scan.Decl) []Route {
 			continue
 		}
 		path := joinPrefix(h.prefix, d.Path)
+		if prefix := strings.Trim(h.prefix, "/"); d.Swag && prefix != "" && strings.HasPrefix(d.Path+"/", "/"+prefix+"/") {
+			c.faults.Addf(d.Pos, "this @Router already has the //jwt:group prefix, so the route would be %q; remove the group, or add a //jwt:route without the prefix", path)
+		}
 		c.parameters(h, d.Pos, path)
 		for _, method := range d.Methods {
 			routes = append(routes, Route{Handler: h, Method: method, Path: path, Pos: d.Pos})

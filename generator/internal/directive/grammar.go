@@ -144,6 +144,7 @@ type Directive struct {
 	// find further faults, and to avoid reporting mere consequences.
 	Broken bool
 
+	Swag    bool      // Route: it is an @Router line
 	Methods []string  // Route
 	Path    string    // Route, Group
 	Words   []Word    // Before, After, Token

@@ -118,7 +118,7 @@ func Swag(comment string, pos token.Pos, faults *diag.List) (Directive, bool) {
 	if head == "" {
 		return Directive{}, false
 	}
-	d, before := Directive{Kind: Route, Pos: pos}, len(faults.Faults)
+	d, before := Directive{Kind: Route, Pos: pos, Swag: true}, len(faults.Faults)
 	if match := swagArguments.FindStringSubmatch(comment[len(head):]); match == nil {
 		faults.Addf(pos, "cannot read this @Router; write it like @Router /leaves/{id} [post], or add a //jwt:route")
 	} else {
