@@ -126,6 +126,8 @@ func (k *check) authenticate(c *gin.Context) (result authn.Result, byCookie bool
 	} else if k.optional && g.badTokenIsGuest && code.Status() == http.StatusUnauthorized {
 		g.log(c, slog.LevelDebug, "bad token treated as a guest", err)
 		err = nil
+	} else if code == authn.ErrTokenMissing {
+		err = k.finder.explainMissing(c, err)
 	}
 	return result, byCookie, err
 }

@@ -121,6 +121,17 @@ func (g *Guard) finder(extra []TokenSource) finder {
 	}
 }
 
+// explainMissing tells a client whose token header lacks the scheme how to write it.
+func (f *finder) explainMissing(c *gin.Context, err error) error {
+	for _, s := range f.sources {
+		if s.scheme != "" && first(c.Request.Header, s.name) != "" && s.read(c) == "" {
+			message := fmt.Sprintf("This request needs a token, sent as %s: %s TOKEN.", s.name, s.scheme)
+			return fmt.Errorf("%w (%w)", authn.ErrTokenMissing.WithMessage(message), err)
+		}
+	}
+	return err
+}
+
 // Credentials returns what the request presents, unverified, for a refresh or
 // logout handler of your own. byCookie says that the tokens came in cookies, so
 // new ones belong there too. The error is a refusal of cookies from another origin.

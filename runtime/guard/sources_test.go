@@ -3,6 +3,7 @@ package guard_test
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 
 	"github.com/jwtguard/jwtguard/runtime/authn"
@@ -22,6 +23,16 @@ func TestOwnSourcesInOrder(t *testing.T) {
 	expect(t, call(engine, "GET /", "X-Token: junk", "Cookie: jwt="+leader), "401 token_invalid")
 	expect(t, call(engine, "GET /", "Authorization: Token"+staff), "401 token_missing")
 	expect(t, call(engine, "GET /", bearer(staff), "Cookie: jwtguard_access="+staff), "401 token_missing")
+}
+
+func TestTokenWithoutItsSchemeIsExplained(t *testing.T) {
+	engine, routes := newApp(verifier)
+	routes.Check().GET("/", whoami)
+	response := call(engine, "GET /", "Authorization: "+staff)
+	expect(t, response, "401 token_missing")
+	if body := response.Body.String(); !strings.Contains(body, "Authorization: Bearer TOKEN") || strings.Contains(body, staff) {
+		t.Errorf("the answer is %s", body)
+	}
 }
 
 func TestExtraSourcesBelongToTheirRoute(t *testing.T) {

@@ -18,6 +18,9 @@ func setupCheck(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
+		if len(patterns) == 0 && len(result.Files) == 0 {
+			fmt.Fprintln(std.stderr, `jwtguard: this folder has no routes to check; for the folders below it, run "jwtguard check ./..."`)
+		}
 		dir, err := os.Getwd()
 		if err != nil {
 			return err
