@@ -75,39 +75,49 @@ func TestTokenFlood(t *testing.T) {
 		keys    authn.KeySource
 		token   func(int) string
 		valid   bool
+		uses    int
 		workers int
 	}{
-		{"Valid", key, signedBy(key), true, 2},
-		{"Signed with another key", key, signedBy(must(authn.GenerateKey("HS256")).WithID(key.ID())), false, 2},
-		{"Not a JWT", key, func(i int) string { return fmt.Sprintf("%0300d", i) }, false, 2},
-		{"Each with its own kid", key, withKeyID("HS256"), false, 2},
+		// A token that is used only once need not be cached.
+		{"Valid, each used twice", key, signedBy(key), true, 2, 2},
+		{"Signed with another key", key, signedBy(must(authn.GenerateKey("HS256")).WithID(key.ID())), false, 1, 2},
+		{"Not a JWT", key, func(i int) string { return fmt.Sprintf("%0300d", i) }, false, 1, 2},
+		{"Each with its own kid", key, withKeyID("HS256"), false, 1, 2},
 		// More than may wait for a fetch, or the flood would stand still.
-		{"Each with its own kid, at a JWKS source", remote, withKeyID("ES256"), false, 1100},
+		{"Each with its own kid, at a JWKS source", remote, withKeyID("ES256"), false, 1, 1100},
 	} {
-		verifier, limit := must(authn.NewVerifier(flood.keys, authn.WithCacheBytes(budget))), slack
-		if flood.valid {
-			limit += budget
-		}
-		row, before, began, fetched, done := []any{flood.name}, liveHeap(), time.Now(), fetches.Load(), 0
-		for _, upTo := range []int{n / 4, n / 2, n} {
-			each(t, upTo-done, flood.workers, func(i int) error {
-				if _, err := verifier.Verify(t.Context(), flood.token(done+i)); (err == nil) != flood.valid {
-					return errors.Join(fmt.Errorf("%s: the wrong verdict on token %d", flood.name, done+i), err)
-				}
-				return nil
-			})
-			growth := max(liveHeap()-before, 0)
-			if growth > limit {
-				t.Errorf("%s: the heap grew by %s, past %s", flood.name, mebibytes(growth), mebibytes(limit))
+		t.Run(flood.name, func(t *testing.T) {
+			verifier, limit := must(authn.NewVerifier(flood.keys, authn.WithCacheBytes(budget))), slack
+			if flood.valid {
+				limit += budget
 			}
-			row, done = append(row, mebibytes(growth)), upTo
-		}
-		runtime.KeepAlive(verifier)
-		fetched = fetches.Load() - fetched
-		if most := int64(time.Since(began)/cooldown) + 1; fetched > most {
-			t.Errorf("%s: %d fetches, where the cooldown allows %d", flood.name, fetched, most)
-		}
-		results.row(append(row, fetched)...)
+			row, before, began, fetched, done := []any{flood.name}, liveHeap(), time.Now(), fetches.Load(), 0
+			for _, upTo := range []int{n / 4, n / 2, n} {
+				each(t, upTo-done, flood.workers, func(i int) error {
+					token := flood.token(done + i)
+					for range flood.uses {
+						if _, err := verifier.Verify(t.Context(), token); (err == nil) != flood.valid {
+							return errors.Join(fmt.Errorf("%s: the wrong verdict on token %d", flood.name, done+i), err)
+						}
+					}
+					return nil
+				})
+				growth := max(liveHeap()-before, 0)
+				if growth > limit {
+					t.Errorf("%s: the heap grew by %s, past %s", flood.name, mebibytes(growth), mebibytes(limit))
+				}
+				if flood.valid && growth < budget/4 {
+					t.Errorf("%s: the heap grew by only %s, so the cache's bound was not put to the test", flood.name, mebibytes(growth))
+				}
+				row, done = append(row, mebibytes(growth)), upTo
+			}
+			runtime.KeepAlive(verifier)
+			fetched = fetches.Load() - fetched
+			if most := int64(time.Since(began)/cooldown) + 1; fetched > most {
+				t.Errorf("%s: %d fetches, where the cooldown allows %d", flood.name, fetched, most)
+			}
+			results.row(append(row, fetched)...)
+		})
 	}
 }
 

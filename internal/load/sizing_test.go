@@ -66,7 +66,9 @@ func (p *population) request(i int) error {
 
 // cost is the mean time of a request, one at a time, from any of the first active sessions.
 func (p *population) cost(active int) time.Duration {
-	each(p.t, active, 8, p.request) // each token has been seen
+	for range 2 { // a token may be cached only at its second use
+		each(p.t, active, 8, p.request)
+	}
 	n, dice := size(200, 20_000), rand.New(rand.NewPCG(7519, 0))
 	began := time.Now()
 	each(p.t, n, 1, func(int) error { return p.request(dice.IntN(active)) })
@@ -162,6 +164,7 @@ func TestCenterCPU(t *testing.T) {
 	login, refresh := func(c *client) reply { return c.login(warm.url) }, func(c *client) reply { return c.refresh(warm.url) }
 	all(clients, login)
 	all(clients, verify(warm))
+	all(clients, verify(warm)) // a token may be cached only at its second use
 	measure("/verify, of a token and a user seen lately", warm, clients, 4*rounds, nil, verify(warm))
 	measure("/verify, of a new token, reading the user", cold, clients, rounds, refresh, verify(cold))
 	measure("/refresh", warm, clients, rounds, nil, refresh)
