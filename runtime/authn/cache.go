@@ -41,7 +41,10 @@ func newTokenCache(bytes int) *tokenCache {
 	return c
 }
 
-func (c *tokenCache) hash(token string) uint64 { return maphash.String(c.seed, token) }
+// hash reads only the end of the token. That is the signature, which tells valid tokens apart.
+func (c *tokenCache) hash(token string) uint64 {
+	return maphash.String(c.seed, token[max(len(token)-64, 0):])
+}
 
 func (c *tokenCache) get(hash uint64, token string) (proof, bool) {
 	shard := &c.shards[hash%cacheShards]

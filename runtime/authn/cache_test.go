@@ -131,3 +131,13 @@ func TestOneOffHMACTokensStayOutOfTheCache(t *testing.T) {
 	token := craft(plainHeader, `{`+live+`}`)
 	cached(t, verifier, token)
 }
+
+func TestCacheMatchesTheWholeToken(t *testing.T) {
+	padding := `,"pad":"` + strings.Repeat("x", 100) + `"}`
+	verifier, token := newVerifier(), craft(plainHeader, `{`+live+`,"role":"staff"`+padding)
+	cached(t, verifier, token)
+	forged := craft(plainHeader, `{`+live+`,"role":"admin"`+padding)
+	signature := strings.LastIndexByte(token, '.')
+	_, err := verifier.Verify(t.Context(), forged[:signature]+token[signature:])
+	wantCode(t, err, authn.ErrTokenInvalid)
+}

@@ -41,30 +41,40 @@ var errNoToken = fmt.Errorf("%w: the request has no access token where the guard
 
 // Authenticate verifies the access token and its binding to the client.
 func (v *Verifier) Authenticate(ctx context.Context, creds Credentials) (Result, error) {
-	p, err := v.Verify(ctx, creds.Access)
+	p, err := v.VerifyFrom(ctx, creds.Access, func() Client { return creds.Client })
+	return Result{Principal: p}, err
+}
+
+// VerifyFrom is [Verifier.Verify], and checks the token's binding too. It calls
+// client only for a token that is bound.
+func (v *Verifier) VerifyFrom(ctx context.Context, token string, client func() Client) (*Principal, error) {
+	p, err := v.Verify(ctx, token)
 	if err != nil {
-		return Result{}, err
+		return nil, err
 	}
-	if err := v.checkBinding(p, creds.Client); err != nil {
+	if err := v.checkBinding(p, client); err != nil {
 		if v.cfg.mismatchLog == nil {
-			return Result{}, err
+			return nil, err
 		}
 		v.cfg.mismatchLog.WarnContext(ctx, "client mismatch allowed", "subject", p.subject, "cause", err)
 	}
-	return Result{Principal: p}, nil
+	return p, nil
 }
 
-func (v *Verifier) checkBinding(p *Principal, client Client) error {
+func (v *Verifier) checkBinding(p *Principal, client func() Client) error {
 	if want := v.cfg.requiredTraits; want != 0 {
 		if got, _, _ := p.binding.split(); got&want != want {
 			return fmt.Errorf("%w: the token is bound to %s, and %s is required; issue it with authn.Bind", ErrClientMismatch, got, want)
 		}
 	}
-	return p.binding.Check(client)
+	if p.binding == "" {
+		return nil
+	}
+	return p.binding.Check(client())
 }
 
 // Verify checks a token's signature and claims. It sees no client, so it cannot
-// check a binding; for a request, use [Verifier.Authenticate]. Only a token that
+// check a binding; for a request, use [Verifier.VerifyFrom]. Only a token that
 // is otherwise good gives [ErrTokenExpired].
 func (v *Verifier) Verify(ctx context.Context, token string) (*Principal, error) {
 	if token == "" {

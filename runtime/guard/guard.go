@@ -106,9 +106,9 @@ func (k *check) serve(c *gin.Context) {
 // authenticate returns no principal and no error for a guest.
 func (k *check) authenticate(c *gin.Context) (result authn.Result, byCookie bool, err error) {
 	g := k.guard
-	creds, byCookie, err := g.credentials(c, &k.finder)
+	creds, byCookie, err := g.tokens(c, &k.finder)
 	if err == nil {
-		result, err = g.auth.Authenticate(c.Request.Context(), creds)
+		result, err = g.ask(c, &creds)
 	}
 	if err == nil && result.Principal != nil {
 		return result, byCookie, nil
@@ -130,6 +130,16 @@ func (k *check) authenticate(c *gin.Context) (result authn.Result, byCookie bool
 		err = k.finder.explainMissing(c, err)
 	}
 	return result, byCookie, err
+}
+
+func (g *Guard) ask(c *gin.Context, creds *authn.Credentials) (authn.Result, error) {
+	if verifier, ok := g.auth.(*authn.Verifier); ok {
+		// Reading the client's traits would be a good part of a cached token's whole cost.
+		p, err := verifier.VerifyFrom(c.Request.Context(), creds.Access, func() authn.Client { return g.Client(c) })
+		return authn.Result{Principal: p}, err
+	}
+	g.addSender(c, creds)
+	return g.auth.Authenticate(c.Request.Context(), *creds)
 }
 
 func (k *check) authorize(c *gin.Context, p *authn.Principal) error {

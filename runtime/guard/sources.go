@@ -137,16 +137,22 @@ func (f *finder) explainMissing(c *gin.Context, err error) error {
 // new ones belong there too. The error is a refusal of cookies from another origin.
 func (g *Guard) Credentials(c *gin.Context) (creds authn.Credentials, byCookie bool, err error) {
 	f := g.finder(nil)
-	return g.credentials(c, &f)
+	if creds, byCookie, err = g.tokens(c, &f); err == nil {
+		g.addSender(c, &creds)
+	}
+	return creds, byCookie, err
 }
 
-// credentials never mixes cookies with other sources: a renewal can go back only
+// addSender adds what a request says of where it comes from.
+func (g *Guard) addSender(c *gin.Context, creds *authn.Credentials) {
+	creds.Assertion, creds.Client = first(c.Request.Header, wire.Assertion), g.Client(c)
+}
+
+// tokens never mixes cookies with other sources: a renewal can go back only
 // one way, and the other would keep presenting a spent token.
-func (g *Guard) credentials(c *gin.Context, f *finder) (creds authn.Credentials, byCookie bool, err error) {
+func (g *Guard) tokens(c *gin.Context, f *finder) (creds authn.Credentials, byCookie bool, err error) {
 	r := c.Request
 	creds.Refresh = first(r.Header, wire.RefreshToken)
-	creds.Assertion = first(r.Header, wire.Assertion)
-	creds.Client = g.Client(c)
 	for i := range f.sources {
 		source := &f.sources[i]
 		if source.place == inCookie && creds.Refresh != "" {
