@@ -27,8 +27,8 @@ type contender struct {
 }
 
 var (
-	// guards check the token and its role. The baseline comes first.
-	guards = []contender{{"baseline", baseline}, {"jwtguard", ours}, {"gin-jwt", withGinJWT}, {"jwx", withJWX}}
+	// peers check the token and its role, and remember nothing. The baseline comes first.
+	peers = []contender{{"baseline", baseline}, {"gin-jwt", withGinJWT}, {"jwx", withJWX}}
 	// floors show what is left when there is less to do.
 	floors = []contender{{"bare-hmac", bareHMAC}, {"bare-gin", func(testing.TB, *issuer) http.Handler { return serve() }}}
 )
@@ -128,7 +128,7 @@ func TestGuardsAgree(t *testing.T) {
 				from.header(t, size, "leader", -hour): http.StatusUnauthorized,
 				good[:len(good)-9] + "AAAAAAAA" + good[len(good)-1:]: http.StatusUnauthorized,
 			}
-			for _, who := range guards {
+			for _, who := range append([]contender{{"jwtguard", ours}}, peers...) {
 				client := newCaller(who.build(t, from))
 				for header, want := range cases {
 					if got := client.call(header); got != want {

@@ -10,64 +10,78 @@ import (
 
 const inRotation = 10_000
 
-// eachCase runs the contenders on each algorithm and size, serial and parallel.
-// prepare is called once for each contender, and only if it is to run.
-func eachCase(b *testing.B, prepare func(who contender, from *issuer, s size, pool func() []string) workload) {
+func BenchmarkGuard(b *testing.B) {
 	for _, algorithm := range algorithms {
-		b.Run(algorithm, func(b *testing.B) {
-			from, contenders := newIssuer(b, algorithm), guards
-			if algorithm == "HS256" {
-				contenders = slices.Concat(guards, floors)
-			}
-			for _, s := range sizes {
-				pool := sync.OnceValue(func() []string { return from.headers(b, s, inRotation) })
-				eachMode(b, s.name, func(b *testing.B, workers int) {
-					for _, who := range contenders {
-						next := sync.OnceValue(func() workload { return prepare(who, from, s, pool) })
-						b.Run(who.name, func(b *testing.B) { measure(b, workers, next()) })
-					}
-				})
-			}
-		})
+		for _, s := range sizes {
+			b.Run(algorithm+"/"+s.name, func(b *testing.B) {
+				from := newIssuer(b, algorithm)
+				pool := from.headers(b, s, inRotation)
+				peer := func(who contender) column {
+					return column{who.name, func() workload { return repeat(who.build(b, from), pool) }}
+				}
+				columns := []column{
+					peer(peers[0]),
+					{"seen", func() workload { return rotate(b, ours(b, from), pool) }},
+					{"new", func() workload { return strangers(b, from, s, pool) }},
+				}
+				others := peers[1:]
+				if algorithm == "HS256" {
+					others = slices.Concat(others, floors)
+				}
+				for _, who := range others {
+					columns = append(columns, peer(who))
+				}
+				compare(b, columns)
+			})
+		}
 	}
 }
 
-func eachMode(b *testing.B, prefix string, run func(b *testing.B, workers int)) {
-	b.Run(prefix+"/serial", func(b *testing.B) { run(b, 1) })
-	b.Run(prefix+"/parallel", func(b *testing.B) { run(b, runtime.GOMAXPROCS(0)) })
+// column is one of the things that a row compares.
+type column struct {
+	name    string
+	prepare func() workload
 }
 
-// rotate serves the same tokens again and again, after showing each of them twice.
-func rotate(b *testing.B, handler http.Handler, headers []string) workload {
-	send(b, handler, slices.Repeat(headers, 2), runtime.GOMAXPROCS(0))
+// compare runs the columns, serial and parallel. They take turns for several
+// rounds, so that a machine's slow spell falls on them all.
+func compare(b *testing.B, columns []column) {
+	const rounds = 5
+	for i := range columns {
+		columns[i].prepare = sync.OnceValue(columns[i].prepare)
+	}
+	for i, mode := range []string{"serial", "parallel"} {
+		workers := []int{1, runtime.GOMAXPROCS(0)}[i]
+		for range rounds {
+			for _, c := range columns {
+				b.Run(mode+"/"+c.name, func(b *testing.B) { measure(b, workers, c.prepare()) })
+			}
+		}
+	}
+}
+
+func repeat(handler http.Handler, headers []string) workload {
 	return func() (http.Handler, []string) { return handler, headers }
 }
 
-func BenchmarkSeen(b *testing.B) {
-	eachCase(b, func(who contender, from *issuer, _ size, pool func() []string) workload {
-		if who.name != "jwtguard" { // the others remember nothing
-			handler := who.build(b, from)
-			return func() (http.Handler, []string) { return handler, pool() }
-		}
-		return rotate(b, who.build(b, from), pool())
-	})
+// rotate is repeat for a handler that has been shown each token twice.
+func rotate(b *testing.B, handler http.Handler, headers []string) workload {
+	send(b, handler, slices.Repeat(headers, 2), 1)
+	return repeat(handler, headers)
 }
 
-func BenchmarkNew(b *testing.B) {
-	eachCase(b, func(who contender, from *issuer, s size, pool func() []string) workload {
-		if from.method.Alg() != "HS256" {
-			// Signing is too slow to go on minting, so each batch meets a new verifier.
-			return func() (http.Handler, []string) { return who.build(b, from), pool() }
-		}
-		handler := who.build(b, from)
-		if who.name == "jwtguard" {
-			// Fill its cache, so that remembering a token means evicting another.
-			for range 10 {
-				rotate(b, handler, from.headers(b, s, inRotation))
-			}
-		}
-		return func() (http.Handler, []string) { return handler, from.headers(b, s, inRotation) }
-	})
+// strangers never shows a guard the same token again.
+func strangers(b *testing.B, from *issuer, s size, pool []string) workload {
+	if from.method.Alg() != "HS256" {
+		// Signing is too slow to go on minting, so each batch meets a new verifier.
+		return func() (http.Handler, []string) { return ours(b, from), pool }
+	}
+	// Fill the cache, so that remembering a token means evicting another.
+	handler := ours(b, from)
+	for range 10 {
+		rotate(b, handler, from.headers(b, s, inRotation))
+	}
+	return func() (http.Handler, []string) { return handler, from.headers(b, s, inRotation) }
 }
 
 func TestSeenTokenCostsAtMostTwoAllocations(t *testing.T) {

@@ -3,7 +3,6 @@ package bench
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"strconv"
 	"testing"
 	"time"
@@ -42,12 +41,11 @@ func BenchmarkSession(b *testing.B) {
 		headers[i] = "Bearer " + login.Renewed.Access
 	}
 	for _, active := range []int{1_000, inRotation} {
-		eachMode(b, fmt.Sprintf("%d-active", active), func(b *testing.B, workers int) {
-			run := func(name string, handler http.Handler) {
-				b.Run(name, func(b *testing.B) { measure(b, workers, rotate(b, handler, headers[:active])) })
-			}
-			run("redis", guarded(plain))
-			run("local-cache", guarded(caching))
+		b.Run(fmt.Sprintf("%d-active", active), func(b *testing.B) {
+			compare(b, []column{
+				{"redis", func() workload { return rotate(b, guarded(plain), headers[:active]) }},
+				{"local-cache", func() workload { return rotate(b, guarded(caching), headers[:active]) }},
+			})
 		})
 	}
 }

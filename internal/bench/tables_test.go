@@ -15,13 +15,14 @@ var (
 	timings = map[string][]float64{}
 )
 
-// note keeps the time of each -count's last and longest run.
+// note keeps the time of each round's last and longest run.
 func note(b *testing.B) {
-	name := strings.TrimPrefix(b.Name(), "Benchmark")
+	_, name, _ := strings.Cut(b.Name(), "/")
+	name, _, _ = strings.Cut(name, "#") // the round
 	if timings[name] == nil {
 		cells = append(cells, name)
 	}
-	if b.N == 1 { // a new count begins
+	if b.N == 1 { // a round begins
 		timings[name] = append(timings[name], 0)
 	}
 	timings[name][len(timings[name])-1] = float64(b.Elapsed().Nanoseconds()) / float64(b.N)
