@@ -4,7 +4,7 @@
 //
 //	go test ./internal/load -v -full -timeout 20m
 //
-// prints Markdown tables, and takes about seven minutes on two idle cores. Without
+// prints Markdown tables, and takes about ten minutes on two idle cores. Without
 // -full the same tests run small and side by side: they check every answer but no
 // time, and their figures mean nothing.
 //

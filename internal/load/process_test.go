@@ -13,12 +13,12 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
 	"golang.org/x/crypto/bcrypt"
 
+	"github.com/jwtguard/jwtguard/internal/testenv"
 	"github.com/jwtguard/jwtguard/internal/testenv/redistest"
 	"github.com/jwtguard/jwtguard/runtime/authn"
 	"github.com/jwtguard/jwtguard/runtime/center"
@@ -41,7 +41,8 @@ func start(t *testing.T, cmd *exec.Cmd) *process {
 	p := &process{cmd: cmd, logFile: filepath.Join(t.TempDir(), "log"), exited: make(chan struct{})}
 	log := must(os.Create(p.logFile))
 	defer log.Close()
-	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.Stdout, cmd.Stderr = log, log
+	testenv.DieWithParent(cmd)
 	started := make(chan error)
 	go func() {
 		defer close(p.exited)

@@ -78,19 +78,23 @@ func (p *population) cost(active int) time.Duration {
 func TestSessionCount(t *testing.T) {
 	shareMachine(t)
 	few, many := size(100, 10_000), size(1000, 100_000)
-	results := newTable(t, "The mean time of session.Manager.Authenticate, one call at a time, with ES256 and the default 64 MiB cache of verified tokens.",
-		"Store", grouped(few)+" sessions", fmt.Sprintf("%s sessions, %s of them active", grouped(many), grouped(few)), grouped(many)+" sessions, all active")
-	subtests(t, []string{"Memory", "Redis"}, func(t *testing.T, name string) {
+	results := newTable(t, "The mean time of session.Manager.Authenticate, one call at a time, with ES256.",
+		"Store", "Token cache", grouped(few)+" sessions", fmt.Sprintf("%s sessions, %s of them active", grouped(many), grouped(few)), grouped(many)+" sessions, all active")
+	type setup struct {
+		store    string
+		cacheMiB int
+	}
+	subtests(t, []setup{{"Memory", 64}, {"Memory", 256}, {"Redis", 64}, {"Redis", 256}}, func(t *testing.T, s setup) {
 		store := session.NewMemoryStore(many)
-		if name == "Redis" {
+		if s.store == "Redis" {
 			store = must(redisstore.New(redistest.Single(t, "appendonly no").Client()))
 		}
-		p := newPopulation(t, session.WithStore(store))
+		p := newPopulation(t, session.WithStore(store), session.WithTokenOptions(authn.WithCacheBytes(s.cacheMiB<<20)))
 		p.growTo(few)
 		before := p.cost(few)
 		p.growTo(many)
 		after := p.cost(few)
-		results.row(name, before, after, p.cost(many))
+		results.row(s.store, fmt.Sprint(s.cacheMiB, " MiB"), before, after, p.cost(many))
 		if *full && after > 3*before {
 			t.Errorf("a request took %s among %d sessions, and %s among %d", before, few, after, many)
 		}

@@ -18,7 +18,8 @@ type sessionFlags struct {
 	audiences                              *list
 	accessTTL, refreshTTL, idleTTL, maxTTL *time.Duration
 	grace, leeway, cache                   *time.Duration
-	perUser, capacity, tokenBytes          *int
+	perUser, capacity                      *int
+	tokenBytes, tokenCache                 *int
 }
 
 func declareSessionFlags(flags *flag.FlagSet) *sessionFlags {
@@ -37,6 +38,7 @@ func declareSessionFlags(flags *flag.FlagSet) *sessionFlags {
 		perUser:     countFlag(flags, "max-user-sessions", 0, 0, "`number` of sessions that one user may have, the oldest ending first (default no cap)"),
 		capacity:    countFlag(flags, "max-sessions", 100_000, 1, "`number` of sessions kept in memory, without -redis or in -session-cache"),
 		tokenBytes:  countFlag(flags, "max-token-bytes", 64<<10, 1024, "`size` of the largest token"),
+		tokenCache:  countFlag(flags, "token-cache-mib", 64, 0, "`size` of the cache of verified tokens; 1 MiB holds about 700"),
 	}
 	flags.Func("bind", "client `traits` that a session is tied to: some of ua,ip,net,device, or none (default ua)", func(text string) (err error) {
 		f.traits, err = authn.ParseTraits(text)
@@ -60,7 +62,8 @@ func (f *sessionFlags) options(log *slog.Logger, timeout time.Duration) []sessio
 		session.WithStore(session.NewMemoryStore(*f.capacity)), session.WithTimeout(timeout),
 		session.WithRenewal(session.Renewal(*f.renewal)), session.WithBinding(f.traits), session.WithMaxSessions(*f.perUser),
 		session.WithAccessTTL(*f.accessTTL), session.WithRefreshTTL(*f.refreshTTL), session.WithIdleTTL(*f.idleTTL), session.WithMaxTTL(*f.maxTTL),
-		session.WithGrace(*f.grace), session.WithLeeway(*f.leeway), session.WithTokenOptions(authn.WithMaxTokenBytes(*f.tokenBytes)),
+		session.WithGrace(*f.grace), session.WithLeeway(*f.leeway),
+		session.WithTokenOptions(authn.WithMaxTokenBytes(*f.tokenBytes), authn.WithCacheBytes(*f.tokenCache<<20)),
 	}
 	if len(*f.audiences) > 0 {
 		options = append(options, session.WithTokenOptions(authn.WithAudience(*f.audiences...)))
