@@ -121,13 +121,14 @@ func (k *check) authenticate(c *gin.Context) (result authn.Result, byCookie bool
 	if code == authn.ErrSessionEnded && byCookie {
 		g.ClearCookies(c)
 	}
-	if k.optional && code == authn.ErrTokenMissing {
+	switch {
+	case code == authn.ErrTokenMissing && k.optional:
 		err = nil
-	} else if k.optional && g.badTokenIsGuest && code.Status() == http.StatusUnauthorized {
+	case code == authn.ErrTokenMissing:
+		err = k.finder.explainMissing(c, err)
+	case k.optional && g.badTokenIsGuest && code.Status() == http.StatusUnauthorized:
 		g.log(c, slog.LevelDebug, "bad token treated as a guest", err)
 		err = nil
-	} else if code == authn.ErrTokenMissing {
-		err = k.finder.explainMissing(c, err)
 	}
 	return result, byCookie, err
 }
