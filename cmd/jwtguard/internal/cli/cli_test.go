@@ -54,7 +54,7 @@ func TestBareCheckSaysWhenItCheckedNothing(t *testing.T) {
 
 func TestCalledByVet(t *testing.T) {
 	for args, want := range map[string]bool{
-		"-V=full": true, "-flags": true, "/work/b001/vet.cfg": true, "-json /work/b001/vet.cfg": true,
+		"-V=full": true, "-flags": true, "/build/b001/vet.cfg": true, "-json /build/b001/vet.cfg": true,
 		"": false, "-version": false, "-tags pro ./...": false, "openapi vet.cfg": false,
 	} {
 		if got := CalledByVet(strings.Fields(args)); got != want {
