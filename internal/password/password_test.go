@@ -33,13 +33,16 @@ func TestEveryFormVerifies(t *testing.T) {
 	if !strings.HasPrefix(fresh, "$argon2id$v=19$m=19456,t=2,p=1$") || fresh == New("password") {
 		t.Errorf("a new hash is %s", fresh)
 	}
-	for _, text := range []string{fresh, reference, "{argon2@SpringSecurity_v5_8}" + fresh, old, "{bcrypt}" + old, "$2y" + old[3:], "$2b" + old[3:]} {
+	for text, upgradable := range map[string]bool{
+		fresh: false, reference: false, "{argon2@SpringSecurity_v5_8}" + fresh: false,
+		old: true, "{bcrypt}" + old: true, "$2y" + old[3:]: true, "$2b" + old[3:]: true,
+	} {
 		hash := parse(t, text)
 		if !hash.Matches("password") || hash.Matches("Password") || hash.Matches("password\x00password") {
 			t.Errorf("%s matches the wrong passwords", text)
 		}
-		if want := strings.Contains(text, "$2"); hash.Upgradable("password") != want {
-			t.Errorf("%s: Upgradable is %t", text, !want)
+		if hash.Upgradable("password") != upgradable {
+			t.Errorf("%s: Upgradable is %t", text, !upgradable)
 		}
 	}
 	if !parse(t, strings.Replace(reference, "65536", "4096", 1)).Upgradable("password") {
