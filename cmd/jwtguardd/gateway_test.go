@@ -101,7 +101,7 @@ func TestGatewayVerifies(t *testing.T) {
 }
 
 func TestGatewayKeepsTheOldManifestIfTheNewOneIsBad(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "env=prod.json")
+	path := filepath.Join(t.TempDir(), "env=prod, eu.json")
 	write := func(text string) {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)

@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -48,10 +47,7 @@ type deployment struct {
 	lifetimes
 }
 
-// String names the subtest and so its folder. It has no comma, at which -policy would split a path.
-func (d deployment) String() string {
-	return strings.ReplaceAll(d.name, ",", "") + " " + string(d.Scheme)
-}
+func (d deployment) String() string { return d.name + " " + string(d.Scheme) }
 
 // start returns where clients log in, and where they find the API.
 func (d deployment) start(t *testing.T, users int) (s *site, centerURL, apiURL string) {

@@ -30,7 +30,7 @@ func setupCenter(flags *flag.FlagSet) action {
 		limits              = limitFlags(flags)
 
 		issuer      = flags.String("issuer", "", "`URL` at which services reach this center; it becomes iss, and turns on discovery")
-		serviceKeys = listFlag(flags, "service-key", "`file`s of the keys that services may call with (default DIR/service.key, made at first start)")
+		serviceKeys = filesFlag(flags, "service-key", "`file`s of the keys that services may call with (default DIR/service.key, made at first start)")
 		recheck     = durationFlag(flags, "recheck", time.Second, 0, "`time` within which a change to a user reaches their live sessions")
 	)
 	return func(ctx context.Context, run invocation) error {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -70,9 +71,11 @@ func readEnvironment(flags *flag.FlagSet, getenv func(string) string) (onCommand
 // commas. It is nil until it is set.
 type list []string
 
+const listUsage = "; repeat it or separate with commas"
+
 func listFlag(flags *flag.FlagSet, name, usage string) *list {
 	values := new(list)
-	flags.Var(values, name, usage+"; repeat it or separate with commas")
+	flags.Var(values, name, usage+listUsage)
 	return values
 }
 
@@ -88,6 +91,36 @@ func (l *list) Set(text string) error {
 		}
 	}
 	return nil
+}
+
+// fileList is a list of [PREFIX=]FILE that does not split the name of an existing file.
+type fileList struct{ list }
+
+func filesFlag(flags *flag.FlagSet, name, usage string) *list {
+	files := new(fileList)
+	flags.Var(files, name, usage+listUsage)
+	return &files.list
+}
+
+func (f *fileList) Set(text string) error {
+	if _, path := cutPrefix(text); exists(path) {
+		f.list = append(f.list, text)
+		return nil
+	}
+	return f.list.Set(text)
+}
+
+// cutPrefix reads [PREFIX=]FILE, where the file's name may hold "=".
+func cutPrefix(text string) (prefix, path string) {
+	if prefix, path, paired := strings.Cut(text, "="); paired && !exists(text) {
+		return prefix, path
+	}
+	return "", text
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 // bounded is a flag whose value must lie in a range.

@@ -44,7 +44,7 @@ func setupGateway(flags *flag.FlagSet) action {
 		ca:            flags.String("ca", "", "PEM `file` of the CAs to trust for an https center and upstreams (default the system's)"),
 		forwardAuth:   flags.String("forward-auth-listen", "", "`address` at which nginx, Caddy or Traefik asks about requests, in plain HTTP (default off)"),
 		upstreams:     listFlag(flags, "upstream", "a service, as `[PREFIX=]URL`; a bare PREFIX is one that only forward-auth serves"),
-		policies:      listFlag(flags, "policy", "a manifest to enforce, as `[PREFIX=]FILE` with the prefix that its routes are mounted on; SIGHUP reloads it"),
+		policies:      filesFlag(flags, "policy", "a manifest to enforce, as `[PREFIX=]FILE` with the prefix that its routes are mounted on; SIGHUP reloads it"),
 		timeout:       durationFlag(flags, "timeout", time.Minute, 0, "`time` for an upstream to start its answer, and for a stalled client; 0 is no limit"),
 		assertionTTL:  durationFlag(flags, "assertion-ttl", time.Minute, 4*time.Second, "`time` for which a service accepts an assertion"),
 		centerTimeout: durationFlag(flags, "center-timeout", 5*time.Second, time.Millisecond, "`time` for the center to give a verdict"),

@@ -35,10 +35,7 @@ func parseUpstreams(values []string, forwardAuth bool) ([]gateway.Upstream, erro
 func loadPolicies(g *gateway.Gateway, values []string) error {
 	policies := make([]gateway.Policy, len(values))
 	for i, value := range values {
-		prefix, path, paired := strings.Cut(value, "=")
-		if _, err := os.Stat(value); !paired || err == nil { // a file's name may hold "="
-			prefix, path = "", value
-		}
+		prefix, path := cutPrefix(value)
 		data, err := os.ReadFile(path)
 		if err != nil {
 			return fmt.Errorf(`-policy: %w; write the manifest with "jwtguard routes -json"`, err)
