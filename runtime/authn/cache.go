@@ -2,11 +2,12 @@ package authn
 
 import (
 	"hash/maphash"
+	"math/rand/v2"
 	"strings"
 	"sync"
-)
 
-const cacheShards = 16
+	"github.com/puzpuzpuz/xsync/v4"
+)
 
 // tokenCache remembers verified tokens within a budget of bytes. It vouches for
 // nothing that can change: the verifier checks time, key and binding on each hit.
@@ -14,17 +15,15 @@ const cacheShards = 16
 // Entries are found by a randomly seeded hash and only then compared whole, so
 // the time of a comparison tells a guesser nothing about anyone's token.
 type tokenCache struct {
-	seed       maphash.Seed
-	shardBytes int
-	shards     [cacheShards]cacheShard
-	sightings  sightings
-}
+	seed      maphash.Seed
+	budget    int
+	entries   *xsync.Map[uint64, cacheEntry] // read without a lock
+	sightings sightings
 
-type cacheShard struct {
-	mu      sync.RWMutex
-	entries map[uint64]cacheEntry
-	bytes   int
-	_       [24]byte // keeps each lock on a cache line of its own
+	mu     sync.Mutex // held to change entries
+	hashes []uint64   // the keys of entries, to draw victims from
+	bytes  int
+	roles  map[string]string // see shareRoles
 }
 
 type cacheEntry struct {
@@ -34,11 +33,10 @@ type cacheEntry struct {
 }
 
 func newTokenCache(bytes int) *tokenCache {
-	c := &tokenCache{seed: maphash.MakeSeed(), shardBytes: bytes / cacheShards, sightings: newSightings(bytes)}
-	for i := range c.shards {
-		c.shards[i].entries = map[uint64]cacheEntry{}
+	return &tokenCache{
+		seed: maphash.MakeSeed(), budget: bytes, sightings: newSightings(bytes),
+		entries: xsync.NewMap[uint64, cacheEntry](), roles: map[string]string{},
 	}
-	return c
 }
 
 // hash reads only the end of the token. That is the signature, which tells valid tokens apart.
@@ -47,44 +45,59 @@ func (c *tokenCache) hash(token string) uint64 {
 }
 
 func (c *tokenCache) get(hash uint64, token string) (proof, bool) {
-	shard := &c.shards[hash%cacheShards]
-	shard.mu.RLock()
-	entry, found := shard.entries[hash]
-	shard.mu.RUnlock()
+	entry, found := c.entries.Load(hash)
 	if !found || entry.token != token {
 		return proof{}, false
 	}
 	return entry.proof, true
 }
 
+// put must be given a principal that nobody else has yet.
 func (c *tokenCache) put(hash uint64, token string, p proof) {
 	// Storing a token costs more than checking an HMAC, so one that may never return is only noted.
 	if p.key.mac != nil && !c.sightings.repeat(hash) {
 		return
 	}
 	bytes := entryBytes(token, p)
-	if bytes > c.shardBytes {
-		return
+	if bytes > c.budget/16 {
+		return // it would push out too many others
 	}
 	// The token may be a slice of a much larger header.
 	entry := cacheEntry{token: strings.Clone(token), proof: p, bytes: bytes}
-	shard := &c.shards[hash%cacheShards]
-	shard.mu.Lock()
-	defer shard.mu.Unlock()
-	if old, found := shard.entries[hash]; found {
-		shard.bytes -= old.bytes
-		delete(shard.entries, hash)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.shareRoles(p.principal.roles)
+	if old, replaced := c.entries.LoadAndStore(hash, entry); replaced {
+		c.bytes -= old.bytes
+	} else {
+		c.hashes = append(c.hashes, hash)
 	}
-	// Map order makes the victims random, so hits need no bookkeeping.
-	if shard.bytes += bytes; shard.bytes > c.shardBytes {
-		for victim, old := range shard.entries {
-			delete(shard.entries, victim)
-			if shard.bytes -= old.bytes; shard.bytes <= c.shardBytes {
-				break
-			}
+	for c.bytes += bytes; c.bytes > c.budget; {
+		c.evict()
+	}
+}
+
+// evict drops an entry at random, so that hits need no bookkeeping.
+func (c *tokenCache) evict() {
+	at, last := rand.IntN(len(c.hashes)), len(c.hashes)-1
+	victim, _ := c.entries.LoadAndDelete(c.hashes[at])
+	c.bytes -= victim.bytes
+	c.hashes[at] = c.hashes[last]
+	c.hashes = c.hashes[:last]
+}
+
+// shareRoles points roles at one copy of each name. A rule then compares text
+// that the processor has at hand, not a part of each token's claims.
+func (c *tokenCache) shareRoles(roles []string) {
+	const mostNames, longestName = 64, 64
+	for i, role := range roles {
+		if shared, found := c.roles[role]; found {
+			roles[i] = shared
+		} else if len(c.roles) < mostNames && len(role) <= longestName {
+			roles[i] = strings.Clone(role)
+			c.roles[roles[i]] = roles[i]
 		}
 	}
-	shard.entries[hash] = entry
 }
 
 // entryBytes errs high: it counts names that usually share the payload's memory,

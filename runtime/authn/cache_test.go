@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -90,6 +91,7 @@ func TestCacheKeepsToItsBytes(t *testing.T) {
 		tokens int
 	}{
 		"small tokens": {"", 20_000},
+		"unique roles": {`,"roles":["a#","b#"]`, 20_000},
 		"many names":   {`,"scope":"` + strings.Repeat("a ", 400) + `"`, 1_000},
 	} {
 		verifier := newVerifier(authn.WithCacheBytes(budget))
@@ -98,7 +100,7 @@ func TestCacheKeepsToItsBytes(t *testing.T) {
 		for worker := range 2 {
 			workers.Go(func() {
 				for i := worker; i < tc.tokens; i += 2 {
-					token := craft(plainHeader, fmt.Sprintf(`{%s,"sub":"%d"%s}`, live, i, tc.extra))
+					token := craft(plainHeader, fmt.Sprintf(`{%s,"sub":"%d"%s}`, live, i, strings.ReplaceAll(tc.extra, "#", fmt.Sprint(i))))
 					// As when the token is part of a long Cookie header.
 					token = (token + strings.Repeat(" ", 4096))[:len(token)]
 					for range 2 {
@@ -140,4 +142,16 @@ func TestCacheMatchesTheWholeToken(t *testing.T) {
 	signature := strings.LastIndexByte(token, '.')
 	_, err := verifier.Verify(t.Context(), forged[:signature]+token[signature:])
 	wantCode(t, err, authn.ErrTokenInvalid)
+}
+
+func TestCachedTokensKeepTheirOwnRoles(t *testing.T) {
+	verifier := newVerifier()
+	for i := range 100 {
+		own := strings.Repeat("r", i+1)
+		token := craft(plainHeader, fmt.Sprintf(`{%s,"roles":[%q,"staff"]}`, live, own))
+		cached(t, verifier, token)
+		if got := must(verifier.Verify(t.Context(), token)).Roles(); !slices.Equal(got, []string{own, "staff"}) {
+			t.Errorf("token %d has the roles %q", i, got)
+		}
+	}
 }
