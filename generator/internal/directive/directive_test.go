@@ -80,6 +80,18 @@ func TestNearMissOrProse(t *testing.T) {
 	}
 }
 
+func TestSwagPathsAreCheckedLikeRoutes(t *testing.T) {
+	for path, broken := range map[string]bool{
+		"/a/:id": false, "/请假": false,
+		"/\xff": true, "/a\u200b": true, "/a\u00a0b": true, "/a\x00": true, `/a"`: true, "/a”": true, "/a/：id": true, "/a?b": true,
+	} {
+		swag, _ := Swag("// @Router "+path+" [get]", start, new(diag.List))
+		if route := Parse("//jwt:route GET "+path, start, new(diag.List)); swag.Broken != broken || route.Broken != broken {
+			t.Errorf("%q: broken is %t in @Router and %t in //jwt:route, want %t", path, swag.Broken, route.Broken, broken)
+		}
+	}
+}
+
 // FuzzParse holds every reader of comments to the same promises.
 func FuzzParse(f *testing.F) {
 	for _, r := range grammar {
@@ -91,7 +103,7 @@ func FuzzParse(f *testing.F) {
 	}
 	for _, seed := range []string{
 		`//jwt:route get，POTS "/a b/{id}"`, `//jwt:route GET ""`, `//jwt:roles "a>b">c "\x`, `//jwt:token query="a" websocket`,
-		"//JWT：check", "// @Router /a/{id} [get, post]", "/*\n * jwt:public\n */", "//jwt:group \xff\u2028",
+		"//JWT：check", "// @Router /a/{id} [get, post]", "/*\n * jwt:public\n */", "//jwt:group \xff\u2028", "//@Router /\xff[A]",
 	} {
 		f.Add(seed)
 	}

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/jwtguard/jwtguard/generator/internal/diag"
 	"github.com/jwtguard/jwtguard/internal/wire"
@@ -95,11 +96,13 @@ func (p *parser) path(w Word) string {
 	return path
 }
 
+// stray reports whether r is likelier a slip than a part of a path.
+func stray(r rune) bool {
+	return unicode.IsSpace(r) || !unicode.IsGraphic(r) || strings.ContainsRune("\"`“”", r)
+}
+
 func quotePath(path string) string {
-	odd := func(r rune) bool {
-		return unicode.IsSpace(r) || !unicode.IsGraphic(r) || strings.ContainsRune("\"`“”", r)
-	}
-	if path == "" || path[0] == '\'' || strings.HasPrefix(path, "//") || strings.ContainsFunc(path, odd) {
+	if path == "" || path[0] == '\'' || strings.HasPrefix(path, "//") || strings.ContainsFunc(path, stray) {
 		return strconv.Quote(path)
 	}
 	return path
@@ -123,7 +126,12 @@ func Swag(comment string, pos token.Pos, faults *diag.List) (Directive, bool) {
 		faults.Addf(pos, "cannot read this @Router; write it like @Router /leaves/{id} [post], or add a //jwt:route")
 	} else {
 		d.Path = strings.ReplaceAll(swagParameter.ReplaceAllString(match[1], ":$1$2"), ":*", "*")
-		if strings.ContainsAny(d.Path, "{}?#") {
+		switch {
+		case !utf8.ValidString(d.Path) || strings.ContainsFunc(d.Path, stray):
+			faults.Addf(pos, "the @Router path %q has a stray quote or an invisible character; remove it, or add a //jwt:route", match[1])
+		case strings.Contains(d.Path, "/："):
+			faults.Addf(pos, "the @Router path %q has a full-width colon, so it has no parameter there; write one like {id}", match[1])
+		case strings.ContainsAny(d.Path, "{}?#"):
 			faults.Addf(pos, "Gin has no pattern for the @Router path %q, since a parameter runs to the end of its segment; add a //jwt:route", match[1])
 		}
 		verbs := diag.List{}
